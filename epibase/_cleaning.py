@@ -1,0 +1,76 @@
+"""Running cleaning steps, and recording each value that they change."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from epibase._periods import report_periods, spread, usual_step
+
+
+@dataclass(frozen=True)
+class Counts:
+    """One region's counts on a regular grid, from its first report on.
+
+    Attributes:
+        values: New counts in each period; NaN where unknown.
+        dates: The last day of each period.
+        region: The region's name.
+        step: Days in a period: 1 or 7.
+    """
+
+    values: np.ndarray
+    dates: np.ndarray
+    region: str
+    step: int
+
+
+class CleaningStep(Protocol):
+    """Any callable from `Counts` to repaired values. Its name labels its repairs."""
+
+    def __call__(self, counts: Counts, /) -> np.ndarray:
+        """Return a new array as long as `counts.values`."""
+
+
+def no_repairs() -> pd.DataFrame:
+    """An empty record of repairs."""
+    kinds = {"region": str, "date": "datetime64[ns]", "column": str, "step": str}
+    kinds |= {"before": float, "after": float}
+    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+
+
+def repair(
+    reports: pd.DataFrame, carried: Collection[str], steps: Sequence[CleaningStep]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Clean each column of a date-by-region frame; return it with the record of changes."""
+    grid, dates = reports.to_numpy(copy=True), reports.index.to_numpy()
+    changes: list[tuple[str, np.datetime64, str, float, float]] = []
+
+    def record(name: str, counts: Counts, before: np.ndarray, after: np.ndarray) -> None:
+        for i in np.flatnonzero((before != after) & ~(np.isnan(before) & np.isnan(after))):
+            changes.append((counts.region, counts.dates[i], name, before[i], after[i]))
+
+    for column, region in enumerate(reports.columns):
+        raw = grid[:, column].copy()
+        periods = report_periods(raw, carried=region in carried)
+        if not periods.any():
+            continue
+        step, first = usual_step(periods), int(np.argmax(periods > 0))
+        days = np.arange(first - (periods[first] - 1) * (step == 1), len(raw), step)
+        values = np.where(periods == step, raw, spread(raw, periods) * step)[days]
+        counts = Counts(values, dates[days], region, step)
+        record("SpreadReport", counts, raw[days], values)
+        for clean in steps:
+            cleaned = np.asarray(clean(counts), dtype=float)
+            name = getattr(clean, "__name__", type(clean).__name__)
+            record(name, counts, counts.values, cleaned)
+            counts = Counts(cleaned, counts.dates, region, step)
+        grid[:, column] = np.nan
+        grid[days, column] = counts.values
+    template = no_repairs().drop(columns="column")
+    table = pd.DataFrame(changes, columns=template.columns).astype(template.dtypes)
+    return pd.DataFrame(grid, reports.index, reports.columns), table

@@ -1,0 +1,311 @@
+"""The one validated table that every model reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epibase import _table
+from epibase._cleaning import CleaningStep, no_repairs, repair
+from epibase._dates import DAY, DateLike, as_date
+from epibase._display import summary_html
+from epibase._errors import InputError, check_choice, some_of, suggest
+from epibase._periods import report_periods, spread, usual_step
+from epibase._store import Stored
+from epibase._table import COUNTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EpiData(Stored):
+    """Counts and covariates by region and date. Make one with `read`.
+
+    Attributes:
+        regions: One row a region: `population`, `parent` (the region that contains it),
+            `code` (FIPS, for the US and its states) and `aliases`.
+        notes: What the readers understood or assumed.
+        repairs: Each value that `clean` changed.
+        sources: The SHA-256 digest of each file that was read.
+    """
+
+    _series: Mapping[str, pd.DataFrame]
+    _carried: Mapping[str, tuple[str, ...]]
+    regions: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    sources: Mapping[str, str] = field(default_factory=dict)
+    repairs: pd.DataFrame = field(default_factory=no_repairs)
+    _editions: pd.DataFrame | None = None
+    _cut: pd.Timestamp | None = None
+    _focus: tuple[str, ...] | None = None
+
+    @classmethod
+    def _from_table(
+        cls,
+        table: pd.DataFrame,
+        regions: pd.DataFrame | None = None,
+        notes: Iterable[str] = (),
+        sources: Mapping[str, str] | None = None,
+    ) -> EpiData:
+        """Build from a long table with the project's own column names.
+
+        Its columns are `date`, `region`, `as_of`, each count as `cases` or `cumulative_cases`,
+        and covariates. A region's new counts win over its cumulative ones.
+        """
+        table = _table.validated(table)
+        # The first weekly report covers the six days before it.
+        dates = pd.date_range(table["date"].min() - 6 * DAY, table["date"].max(), name="date")
+        editions = None
+        if "as_of" in table:
+            if table["as_of"].notna().any():
+                editions = table[table["as_of"].notna()].dropna(axis="columns", how="all")
+                revised = editions.columns.drop(list(_table.KEYS))
+                undated = table[table["as_of"].isna() & table["region"].isin(editions["region"])]
+                undated = undated.dropna(subset=revised, how="all")[editions.columns]
+                editions = pd.concat([undated.assign(as_of=undated["date"]), editions])
+            table = _table.latest_edition(table.assign(as_of=table["as_of"].fillna(table["date"])))
+        series, carried = _table.lay_out(table, dates.as_unit("ns"))
+        if not series:
+            raise InputError("The table has dates but no values. Add a `cases` column.")
+        names = pd.Index(table["region"].unique(), name="region")
+        facts = (pd.DataFrame() if regions is None else regions).reindex(
+            index=names, columns=["population", "parent", "code", "aliases"]
+        )
+        facts["population"] = facts["population"].astype(float)
+        for text in ("parent", "code"):
+            facts[text] = facts[text].astype(object).fillna("").astype(str)
+        facts["aliases"] = [x if isinstance(x, tuple) else () for x in facts["aliases"]]
+        return cls(series, carried, facts, tuple(notes), dict(sources or {}), _editions=editions)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the counts and covariates."""
+        return tuple(self._series)
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """The regions to forecast: those of `focus`, or all that have cases."""
+        return self._focus or self.having("cases")
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """The date given to `until`, or else the last date with cases in a target region."""
+        if self._cut is not None:
+            return self._cut
+        self._require_cases()
+        known = self._series["cases"].reindex(columns=self.targets).notna().any(axis="columns")
+        return known.index[known][-1] if known.any() else known.index[-1]
+
+    def _require_cases(self) -> None:
+        if not self.having("cases"):
+            when = f" up to {self._cut:%Y-%m-%d}" if self._cut is not None else ""
+            raise InputError(
+                f"The data hold no case counts{when}. Give a file with `cases` or "
+                "`cumulative_cases`, and an origin inside its dates."
+            )
+
+    def having(self, column: str) -> tuple[str, ...]:
+        """The regions with at least one value in `column`."""
+        return tuple(self._series[column].columns) if column in self._series else ()
+
+    def population(self, region: str) -> float | None:
+        """The region's population, if it is known."""
+        size = self.regions["population"].get(region, np.nan)
+        return None if np.isnan(size) else float(size)
+
+    def children(self, region: str) -> tuple[str, ...]:
+        """The regions inside `region`, such as a country's states."""
+        return tuple(self.regions.index[self.regions["parent"] == region])
+
+    def resolve(self, name: str) -> str:
+        """The region that a name, alias or code means, in any letter case."""
+        if name in self.regions.index:
+            return name
+        wanted = str(name).strip().casefold()
+        found = [
+            region
+            for region, code, aliases in self.regions[["code", "aliases"]].itertuples()
+            if wanted in {spelling.casefold() for spelling in (region, code, *aliases) if spelling}
+        ]
+        found = [region for region in found if region in self.having("cases")] or found
+        if len(found) > 1:
+            raise InputError(f"{name!r} could mean {some_of(map(repr, found))}. Name one of them.")
+        if not found:
+            raise InputError(f"No region is called {name!r}. {suggest(name, self.regions.index)}")
+        return found[0]
+
+    def _resolve_all(self, regions: Sequence[str | Iterable[str]]) -> tuple[str, ...]:
+        names = [x for entry in regions for x in ([entry] if isinstance(entry, str) else entry)]
+        return tuple(dict.fromkeys(self.resolve(name) for name in names))
+
+    def focus(self, *regions: str | Iterable[str]) -> EpiData:
+        """Pick what is forecast. The other regions stay available for pooling."""
+        chosen = self._resolve_all(regions)
+        if lacking := [region for region in chosen if region not in self.having("cases")]:
+            raise InputError(
+                f"The data hold no case counts for {some_of(lacking)}. Add a file that has them."
+            )
+        return replace(self, _focus=chosen or None)
+
+    def select(self, *regions: str | Iterable[str]) -> EpiData:
+        """Keep these regions and drop all others."""
+        chosen = list(self._resolve_all(regions))
+        series = {
+            name: frame[[region for region in chosen if region in frame]]
+            for name, frame in self._series.items()
+        }
+        editions = self._editions
+        return replace(
+            self,
+            _series=_without_empty(series),
+            regions=self.regions.loc[chosen],
+            repairs=self.repairs[self.repairs["region"].isin(chosen)],
+            _editions=None if editions is None else editions[editions["region"].isin(chosen)],
+            _focus=tuple(region for region in self._focus or () if region in chosen) or None,
+        )
+
+    def until(self, origin: DateLike) -> EpiData:
+        """Only what was known on `origin`: no later date and, with `as_of`, no later edition."""
+        cut = as_date(origin, "The origin")
+        dates = next(iter(self._series.values())).index
+        if cut < dates[0] + 6 * DAY or (cut - dates[-1]).days > 366:
+            raise InputError(
+                f"The origin {cut:%Y-%m-%d} is outside the data, which run from "
+                f"{dates[0] + 6 * DAY:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Pick a date between."
+            )
+        dates = pd.date_range(dates[0], cut, name="date", unit="ns")
+        series = {name: frame.reindex(dates) for name, frame in self._series.items()}
+        editions = self._editions
+        if editions is not None:
+            revised = editions["region"].unique()
+            editions = editions[(editions["as_of"] <= cut) & (editions["date"] <= cut)]
+            known, _ = _table.lay_out(_table.latest_edition(editions), dates)
+            for column in editions.columns.drop(list(_table.KEYS)):
+                name = column if column in series else column.removeprefix("cumulative_")
+                if name in series:
+                    parts = [series[name].drop(columns=revised, errors="ignore")]
+                    series[name] = pd.concat([*parts, known.get(name)], axis="columns")
+        return replace(
+            self,
+            _series=_without_empty(series),
+            repairs=self.repairs[self.repairs["date"] <= cut],
+            _editions=editions,
+            _cut=cut,
+        )
+
+    def _reports(self, column: str) -> pd.DataFrame:
+        if column == "cases":
+            self._require_cases()
+        check_choice("column", column, self._series)
+        return self._series[column]
+
+    def _periods(self, column: str, region: str) -> np.ndarray:
+        reports = self._reports(column)[region].to_numpy()
+        return report_periods(reports, carried=region in self._carried.get(column, ()))
+
+    def step(self, region: str) -> int:
+        """Days between the region's reports of cases: 1 or 7."""
+        return usual_step(self._periods("cases", region))
+
+    def daily(self, column: str = "cases") -> pd.DataFrame:
+        """A date-by-region frame. A count that covers several days is shared evenly among them.
+
+        Unknown days are NaN. Every column has the same dates, which begin six days before the
+        first row of the data.
+        """
+        frame = self._reports(column)
+        if column not in COUNTS:
+            return frame.copy()
+        values, carried = frame.to_numpy(copy=True), set(self._carried.get(column, ()))
+        for i, region in enumerate(frame.columns):
+            periods = report_periods(values[:, i], carried=region in carried)
+            values[:, i] = spread(values[:, i], periods)
+        return pd.DataFrame(values, frame.index, frame.columns)
+
+    def weekly(self, column: str = "cases", end: DateLike | None = None) -> pd.DataFrame:
+        """Totals of a count, or means of a covariate, in weeks that end on the weekday of `end`.
+
+        `end` defaults to the origin. A total is NaN if any of its days is unknown.
+        """
+        last = self.origin if end is None else as_date(end)
+        daily = self.daily(column)
+        weeks = max(((last - daily.index[0]).days + 1) // 7, 0)
+        days = pd.date_range(end=last, periods=7 * weeks, name="date", unit="ns")
+        blocks = daily.reindex(days).to_numpy().reshape(weeks, 7, daily.shape[1])
+        if column in COUNTS:
+            # Rounding undoes the error of dividing a weekly total by seven.
+            values = blocks.sum(axis=1).round(6)
+        else:
+            values = np.ma.masked_invalid(blocks).mean(axis=1).filled(np.nan)
+        return pd.DataFrame(values, days[6::7], daily.columns)
+
+    def clean(
+        self, steps: Sequence[CleaningStep], columns: Sequence[str] = ("cases", "deaths")
+    ) -> EpiData:
+        """Apply the steps to each region's counts, and record every change in `repairs`.
+
+        Clean after `until`, never before: a repair may use any date that it is given.
+        """
+        series, carried, repairs = dict(self._series), dict(self._carried), [self.repairs]
+        for column in (name for name in columns if name in series):
+            series[column], changes = repair(series[column], carried.get(column, ()), steps)
+            repairs.append(changes.assign(column=column)[self.repairs.columns])
+            carried[column] = ()
+        return replace(
+            self,
+            _series=series,
+            _carried=carried,
+            repairs=pd.concat(repairs, ignore_index=True),
+            _editions=None,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long table `date, region, cases, …, population`, with new counts per period."""
+        dates = next(iter(self._series.values())).index
+        regions = pd.Index(self._focus or self.regions.index)
+        reported = np.zeros((len(regions), len(dates)), dtype=bool)
+        for frame in self._series.values():
+            reported |= frame.notna().reindex(columns=regions, fill_value=False).to_numpy(bool).T
+        row, day = np.nonzero(reported)
+        table = pd.DataFrame({"date": dates[day], "region": regions[row]})
+        for name, frame in self._series.items():
+            position = frame.columns.get_indexer(regions)[row]
+            if (position >= 0).any():
+                table[name] = np.where(position >= 0, frame.to_numpy()[day, position], np.nan)
+        if self.regions.loc[regions, "population"].notna().any():
+            table["population"] = table["region"].map(self.regions["population"])
+        return table
+
+    def plot(self, column: str = "cases") -> Figure:
+        """Draw one column for the target regions."""
+        from epibase._data_plot import plot_data
+
+        return plot_data(self, column)
+
+    def __repr__(self) -> str:
+        return f"EpiData({len(self.regions)} regions; columns {some_of(self.columns, 8)})"
+
+    def _repr_html_(self) -> str:
+        if "cases" not in self._series:
+            return summary_html(repr(self), None, self.notes)
+        cases = self._series["cases"].filter(items=self.targets)
+        table = pd.DataFrame(
+            {
+                "first": cases.apply(pd.Series.first_valid_index),
+                "last": cases.apply(pd.Series.last_valid_index),
+                "cases": cases.sum(),
+                "population": self.regions["population"][cases.columns],
+            }
+        )
+        return summary_html(repr(self), table.rename_axis("region"), self.notes)
+
+
+def _without_empty(series: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    kept = {name: frame.loc[:, frame.notna().any().astype(bool)] for name, frame in series.items()}
+    # One frame always stays, since it carries the dates.
+    return {name: f for name, f in kept.items() if f.shape[1]} or dict([next(iter(kept.items()))])

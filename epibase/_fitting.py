@@ -1,0 +1,197 @@
+"""What every forecasting model does alike: cut, check, clean, and report what was refused."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+import pandas as pd
+
+from epibase._cleaning import CleaningStep
+from epibase._data import EpiData
+from epibase._display import summary_html
+from epibase._errors import InputError, check_range, some_of
+from epibase._forecast import Forecast, failure_table
+from epibase._limits import MAX_HORIZON_WEEKS
+from epibase._store import Stored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Result = TypeVar("Result")
+
+_MOST_STALE_DAYS = 21
+
+
+class FittedModel(Protocol):
+    """What `fit` returns."""
+
+    def forecast(self, horizon: int = 4) -> Forecast:
+        """Forecast the target regions for 1 to `horizon` weeks after the origin."""
+
+
+class Model(Protocol):
+    """All that a backtest asks of a model. A `name` attribute, if there is one, labels it."""
+
+    def fit(self, data: EpiData, *, seed: int = 0) -> FittedModel:
+        """Learn from `data`, to forecast `data.targets` from `data.origin`."""
+
+
+def check_horizon(horizon: int) -> None:
+    """Refuse a horizon that is not a sensible number of weeks."""
+    check_range("The horizon in weeks", horizon, 1, MAX_HORIZON_WEEKS, whole=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Context(Stored):
+    """What a fitted model remembers of its data, beside its parameters."""
+
+    origin: pd.Timestamp
+    observed: pd.DataFrame
+    repairs: pd.DataFrame
+    notes: tuple[str, ...]
+    refused: Mapping[str, str]
+
+    def noting(
+        self, notes: Iterable[str] = (), refused: Mapping[str, str] | None = None
+    ) -> Context:
+        """A copy with more notes and refusals."""
+        merged = tuple(dict.fromkeys([*self.notes, *notes]))
+        return replace(self, notes=merged, refused={**self.refused, **(refused or {})})
+
+    def extras(self, model: str) -> dict[str, Any]:
+        """The keyword arguments that pass all this on to a `Forecast`."""
+        return {
+            "observed": self.observed,
+            "repairs": self.repairs,
+            "notes": self.notes,
+            "failures": failure_table(model, self.origin, self.refused),
+        }
+
+
+def prepare(
+    data: EpiData, steps: Sequence[CleaningStep], *, least_weeks: int = 1
+) -> tuple[EpiData, Context]:
+    """Cut at the origin, refuse regions that cannot be forecast, and clean the rest.
+
+    The data that come back hold no cases of a refused region, so it is not pooled either.
+    """
+    if not isinstance(data, EpiData):
+        raise InputError(f"A model fits an EpiData, not a {type(data).__name__}; use read(...).")
+    origin = data.origin
+    known, reasons, late = data.until(origin), {}, []
+    daily = known.daily("cases")
+    for region in dict.fromkeys([*known.targets, *daily.columns]):
+        days = daily.index[daily[region].notna()] if region in daily else daily.index[:0]
+        if reason := _reason_to_refuse(known, region, days, least_weeks):
+            reasons[region] = reason
+        elif days[-1] < origin and region in known.targets:
+            late.append(region)
+    refused = {region: reasons[region] for region in known.targets if region in reasons}
+    targets = [region for region in known.targets if region not in reasons]
+    if not targets:
+        raise InputError(_all_refused(refused))
+    usable = {
+        **known._series,
+        "cases": known._series["cases"].drop(columns=list(reasons), errors="ignore"),
+    }
+    cleaned = replace(known, _series=usable, _focus=tuple(targets)).clean(steps)
+    observed = known.weekly()[targets].melt(ignore_index=False, var_name="region")
+    notes = [
+        f"Reports for {some_of(late)} end before the origin; the last known level fills the "
+        "days between, so the intervals are too narrow there."
+    ]
+    return cleaned, Context(
+        origin,
+        observed.dropna().reset_index()[["region", "date", "value"]],
+        cleaned.repairs[cleaned.repairs["region"].isin(targets)].reset_index(drop=True),
+        tuple(notes if late else ()),
+        refused,
+    )
+
+
+def _reason_to_refuse(data: EpiData, region: str, days: pd.Index, least_weeks: int) -> str | None:
+    origin = data.origin
+    if len(days) < 7 * least_weeks:
+        return (
+            f"{region} has {len(days)} days of cases up to {origin:%Y-%m-%d}, and this model "
+            f"needs {7 * least_weeks}. Give a longer series or a later origin."
+        )
+    behind = (origin - days[-1]).days
+    if behind > _MOST_STALE_DAYS:
+        return (
+            f"The cases of {region} end on {days[-1]:%Y-%m-%d}, {behind} days before the origin. "
+            f"Use the origin {days[-1]:%Y-%m-%d}."
+        )
+    if behind % 7 and data.step(region) == 7:
+        return (
+            f"{region} reports weekly on {days[-1]:%A}s, but the origin {origin:%Y-%m-%d} is a "
+            f"{origin:%A}. Use the origin {days[-1]:%Y-%m-%d}."
+        )
+    return None
+
+
+def _all_refused(refused: Mapping[str, str]) -> str:
+    first, *others = refused
+    return refused[first] + (f" Also refused: {some_of(others)}." if others else "")
+
+
+def each_region(
+    regions: Iterable[str], work: Callable[[str], Result]
+) -> tuple[dict[str, Result], dict[str, str]]:
+    """Run `work` for each region. One that is refused does not lose the others' results."""
+    results, refused = {}, {}
+    for region in regions:
+        try:
+            results[region] = work(region)
+        except InputError as error:
+            refused[region] = str(error)
+    if refused and not results:
+        raise InputError(_all_refused(refused))
+    return results, refused
+
+
+class Settings(Stored):
+    """A model: a frozen dataclass of settings, which a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        shown = {f.name: repr(getattr(self, f.name))[:160] for f in fields(self)}  # type: ignore[arg-type]
+        table = pd.DataFrame({"setting": list(shown), "value": list(shown.values())})
+        return summary_html(type(self).__name__, table)
+
+
+class Fitted(Stored):
+    """A fitted forecasting model: a frozen dataclass with `model`, `_context` and `forecast`."""
+
+    model: Any
+    _context: Context
+
+    def forecast(self, horizon: int = 4) -> Forecast:
+        """Forecast 1 to `horizon` weeks ahead."""
+        raise NotImplementedError
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """The last date that the fit saw."""
+        return self._context.origin
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What the fit assumed."""
+        return self._context.notes
+
+    def to_frame(self) -> pd.DataFrame:
+        """The weekly cases of the target regions."""
+        return self._context.observed.copy()
+
+    def plot(self) -> Figure:
+        """The fan chart of a four-week forecast."""
+        return self.forecast().plot()
+
+    def __repr__(self) -> str:
+        regions = some_of(self._context.observed["region"].unique(), 3)
+        return f"{type(self).__name__}({regions}; data to {self.origin:%Y-%m-%d})"
+
+    def _repr_html_(self) -> str:
+        return summary_html(repr(self), self.to_frame().tail(6), self.notes)

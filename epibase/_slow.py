@@ -1,0 +1,76 @@
+"""The baseline: the same as the last observed week."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from epibase._cleaning import CleaningStep
+from epibase._data import EpiData
+from epibase._fitting import Context, Fitted, Settings, check_horizon, prepare
+from epibase._forecast import QUANTILES, Forecast
+from epibase.cleaning import SIMLR
+
+# Below this many past changes their quantiles mean little, and a wide default takes over.
+_FEW_CHANGES = 8
+_DEFAULT_WEEKLY_SD = 0.4
+
+
+@dataclass(frozen=True)
+class Slow(Settings):
+    """SLOW: every coming week has as many cases as the last one.
+
+    The quantiles at h weeks are those of the region's own h-week changes in log(cases + 1) over
+    the last `window` weeks, made symmetric, and never narrower than Poisson noise.
+    """
+
+    name: ClassVar[str] = "slow"
+
+    window: int = 26
+    cleaning: tuple[CleaningStep, ...] = SIMLR
+
+    def fit(self, data: EpiData, *, seed: int = 0) -> FittedSlow:
+        """Keep each target region's weekly counts. Nothing here is random."""
+        cleaned, context = prepare(data, self.cleaning)
+        weekly = cleaned.weekly()
+        series = {region: weekly[region].dropna().to_numpy() for region in cleaned.targets}
+        return FittedSlow(self, context, series)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedSlow(Fitted):
+    """`Slow`, fitted."""
+
+    model: Slow
+    _context: Context
+    _weekly: Mapping[str, np.ndarray]
+
+    def forecast(self, horizon: int = 4) -> Forecast:
+        """Forecast 1 to `horizon` weeks ahead."""
+        check_horizon(horizon)
+        quantiles = {
+            region: flat_quantiles(counts, horizon, self.model.window)
+            for region, counts in self._weekly.items()
+        }
+        name, context = self.model.name, self._context
+        return Forecast.from_quantiles(name, context.origin, quantiles, **context.extras(name))
+
+
+def flat_quantiles(weekly: np.ndarray, horizon: int, window: int) -> np.ndarray:
+    """Quantiles of shape (horizon, 23) around the last of the weekly counts."""
+    from scipy.special import ndtri
+
+    level, normal = np.log1p(weekly.clip(min=0)), ndtri(QUANTILES)
+    widths = np.empty((horizon, len(QUANTILES)))
+    for h in range(1, horizon + 1):
+        changes = (level[h:] - level[:-h])[-window:]
+        if len(changes) >= _FEW_CHANGES:
+            widths[h - 1] = np.quantile(np.r_[changes, -changes], QUANTILES)
+        else:
+            widths[h - 1] = normal * _DEFAULT_WEEKLY_SD * np.sqrt(h)
+    poisson = np.abs(normal) * np.sqrt(2 / (np.exp(level[-1]) + 1))
+    widths = np.sign(normal) * np.maximum.accumulate(np.maximum(np.abs(widths), poisson))
+    return np.sort((np.exp(level[-1]).round(6) * np.exp(widths) - 1).clip(min=0))

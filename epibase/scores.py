@@ -1,0 +1,157 @@
+"""Scores for forecasts. Lower is better, except for coverage.
+
+The functions on arrays take the levels or draws on the last axis. `score` and `summarise` work
+on long tables.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from epibase._data import EpiData
+from epibase._errors import InputError, check_choice
+from epibase._forecast import KEYS, Forecast
+
+__all__ = ["WisParts", "crps", "mae", "mape", "relative_skill", "score", "summarise", "wis"]
+
+_COVERAGES = (50, 90, 95)
+_CASE = ["region", "origin", "horizon"]
+
+
+class WisParts(NamedTuple):
+    """The weighted interval score and the three parts that sum to it."""
+
+    wis: np.ndarray
+    dispersion: np.ndarray
+    overprediction: np.ndarray
+    underprediction: np.ndarray
+
+
+def mae(observed: ArrayLike, predicted: ArrayLike) -> float:
+    """Mean absolute error."""
+    return float(np.mean(np.abs(np.subtract(predicted, observed))))
+
+
+def mape(observed: ArrayLike, predicted: ArrayLike) -> float:
+    """Mean absolute percentage error, in %, over the positive observations."""
+    truth, guess = np.broadcast_arrays(np.asarray(observed, float), np.asarray(predicted, float))
+    positive = truth > 0
+    return 100 * mae(1.0, guess[positive] / truth[positive]) if positive.any() else np.nan
+
+
+def wis(observed: ArrayLike, quantiles: ArrayLike, levels: Sequence[float]) -> WisParts:
+    """The weighted interval score of Bracher et al. (2021), with its parts.
+
+    `levels` must be ordered, symmetric and include the median.
+    """
+    tau, values = np.asarray(levels, float), np.asarray(quantiles, float)
+    if len(tau) % 2 == 0 or not np.allclose(tau + tau[::-1], 1) or (np.diff(tau) <= 0).any():
+        raise InputError(
+            f"The levels {list(levels)} do not form central intervals around a median. "
+            "Give ordered pairs such as 0.25, 0.5, 0.75."
+        )
+    truth, middle = np.asarray(observed, float)[..., None], len(tau) // 2
+    lower, upper = values[..., : middle + 1], values[..., ::-1][..., : middle + 1]
+    weights = np.r_[np.ones(middle), 0.5] / (middle + 0.5)
+    dispersion = ((upper - lower) * tau[: middle + 1]) @ weights
+    over = np.maximum(lower - truth, 0) @ weights
+    under = np.maximum(truth - upper, 0) @ weights
+    return WisParts(dispersion + over + under, dispersion, over, under)
+
+
+def crps(observed: ArrayLike, draws: ArrayLike) -> np.ndarray:
+    """The continuous ranked probability score of the draws' empirical distribution."""
+    import scoringrules
+
+    truth, sample = np.asarray(observed, float), np.asarray(draws, float)
+    return np.asarray(scoringrules.crps_ensemble(truth, sample, estimator="qd", backend="numpy"))
+
+
+def _pit(truth: np.ndarray, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The level at which the truth falls, linear between quantiles and midway in ties and tails."""
+    below, upto = (values < truth[:, None]).sum(axis=1), (values <= truth[:, None]).sum(axis=1)
+    edges, rows = np.r_[0, levels, 1], np.arange(len(truth))
+    left = values[rows, np.maximum(below - 1, 0)]
+    right = values[rows, np.minimum(below, len(levels) - 1)]
+    share = np.divide(truth - left, right - left, out=np.full(len(truth), 0.5), where=right > left)
+    between = edges[below] + share * (edges[below + 1] - edges[below])
+    return np.where(upto > below, (edges[np.minimum(below + 1, upto)] + edges[upto]) / 2, between)
+
+
+def _truth(data: EpiData, rows: pd.DataFrame) -> np.ndarray:
+    weekly = data.daily("cases").rolling(7).sum().round(4).stack()
+    return weekly.reindex(pd.MultiIndex.from_frame(rows[["target_date", "region"]])).to_numpy()
+
+
+def score(forecast: Forecast, data: EpiData, levels: Sequence[float] | None = None) -> pd.DataFrame:
+    """One row of scores for each model, region, origin and horizon whose week is in `data`.
+
+    The truth is the latest edition, unrepaired; a week whose total is negative or incomplete is
+    not scored. WIS uses `levels`, by default those that all the models share, so that models are
+    compared on equal terms. `crps` comes from the draws where the forecast has them, else from
+    each model's own quantiles. `ape` is in % and is empty where the truth is 0.
+    """
+    wide = forecast._wide()
+    table = wide.index.to_frame(index=False).assign(point=wide.pop("point").to_numpy())
+    table["observed"] = _truth(data, table)
+    known = (table["observed"] >= 0).to_numpy()
+    table, wide = table[known].reset_index(drop=True), wide[known]
+    truth = table["observed"].to_numpy()
+    table["ae"] = (table["point"] - truth).abs()
+    table["ape"] = 100 * table["ae"] / table["observed"].where(truth > 0)
+    if levels is None:
+        has = wide.notna().groupby("model").any()
+        shared = has.columns[has[has.sum(axis="columns") > 1].all()]
+        levels = [level for level in shared if round(1 - level, 4) in shared] or [0.5]
+    parts = wis(truth, wide.reindex(columns=levels), levels)
+    table = table.assign(**parts._asdict(), crps=np.nan, pit=np.nan)
+    for rows in table.groupby("model").indices.values():
+        own = wide.iloc[rows].dropna(axis="columns")
+        if own.shape[1] > 1:
+            tau, values = own.columns.to_numpy(float), own.to_numpy()
+            table.loc[rows, "crps"] = _quantile_crps(truth[rows], values, tau)
+            table.loc[rows, "pit"] = _pit(truth[rows], values, tau)
+    if forecast.draws is not None and len(table):
+        paths = forecast.draws.isel(chain=0).transpose("region", "horizon", "draw")
+        region = paths.indexes["region"].get_indexer(table["region"])
+        table["crps"] = crps(truth, paths.to_numpy()[region, table["horizon"] - 1])
+    for width in _COVERAGES:
+        tail = round((100 - width) / 200, 4)
+        low, high = wide.reindex(columns=[tail, round(1 - tail, 4)]).to_numpy().T
+        inside = (low <= truth) & (truth <= high)
+        table[f"coverage_{width}"] = np.where(np.isnan(low + high), np.nan, inside)
+    return table[[*KEYS, *table.columns.drop(KEYS)]]
+
+
+def _quantile_crps(truth: np.ndarray, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Twice the pinball loss, integrated over the levels by the trapezoid rule."""
+    error = truth[:, None] - values
+    loss = 2 * np.maximum(levels * error, (levels - 1) * error)
+    return np.trapezoid(np.pad(loss, ((0, 0), (1, 1)), "edge"), np.r_[0, levels, 1], axis=1)
+
+
+def relative_skill(scores: pd.DataFrame, baseline: str = "slow", metric: str = "wis") -> pd.Series:
+    """Each model's mean score over the baseline's, on the forecasts that both made."""
+    check_choice("baseline", baseline, scores["model"].unique())
+    check_choice("metric", metric, scores.select_dtypes("float").columns)
+    wide = scores.pivot(index=_CASE, columns="model", values=metric).dropna(subset=[baseline])
+    base = wide.notna().mul(wide[baseline], axis="index").sum()
+    return (wide.sum() / base.where(base > 0)).rename(f"relative_{metric}")
+
+
+def summarise(scores: pd.DataFrame, by: str | Sequence[str] = "model") -> pd.DataFrame:
+    """Mean scores in groups, with MAPE and coverage in %."""
+    keys = [by] if isinstance(by, str) else list(by)
+    for key in keys:
+        check_choice("grouping column", key, KEYS)
+    names = {"ae": "mae", "ape": "mape", "wis": "wis", "crps": "crps"}
+    coverages = [f"coverage_{width}" for width in _COVERAGES]
+    groups = scores.groupby(keys, sort=False)
+    means = groups[[*names, *coverages]].mean().rename(columns=names)
+    means[coverages] *= 100
+    return means.assign(forecasts=groups.size())

@@ -1,0 +1,32 @@
+"""The command line. Commands import what they need when they run, so `--help` is instant."""
+
+from __future__ import annotations
+
+import sys
+
+import typer
+
+app = typer.Typer(
+    help="Fit epidemic models, compare inference methods and check forecasts.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+@app.callback()
+def _root() -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command. Bad input ends with status 2 and one message."""
+    try:
+        app(prog_name="epiweave")
+    except ValueError as error:
+        from epibase import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

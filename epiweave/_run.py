@@ -1,0 +1,201 @@
+"""One run of a command: its workers, progress bars, messages, output folder and record."""
+
+from __future__ import annotations
+
+import json
+import multiprocessing
+import os
+import platform
+import sys
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from epibase._display import number
+from epibase._errors import InputError, check_range
+from epibase._extras import require
+from epibase._limits import MAX_JOBS
+from epiweave._folder import OutFolder
+from epiweave._page import Page
+
+RUN_FORMAT_VERSION = 1
+
+_PACKAGES = (
+    "epiweave numpy pandas scipy xarray pgmpy torch lightgbm scikit-learn numba jax numpyro arviz "
+    "xgboost xgboost-cpu catboost sbi dask"
+)
+
+
+def record(
+    command: str, settings: Mapping[str, Any], seed: int | None, inputs: Mapping[str, str]
+) -> dict[str, Any]:
+    """The content of `run.json`."""
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES.split():
+        for found in metadata.distributions(name=package):
+            versions.setdefault(package, found.version)
+    return {
+        "format_version": RUN_FORMAT_VERSION,
+        "command": command,
+        "settings": dict(settings),
+        "seed": seed,
+        "inputs": dict(inputs),
+        "versions": versions,
+    }
+
+
+def close_folder(folder: OutFolder, page: Page, content: Mapping[str, Any]) -> None:
+    """Write the report and, last of all, the record of the run."""
+    folder.write_text("report.html", page.html())
+    content = {**content, "outputs": list(folder.written)}
+    folder.write_text("run.json", json.dumps(content, indent=2, default=str) + "\n")
+    folder.drop_checkpoints()
+
+
+@dataclass
+class Run:
+    """What a command needs while it works.
+
+    Attributes:
+        executor: The pool or cluster; None for work in this process.
+        settings: Recorded in `run.json`; a command may add to them.
+        inputs: The digest of each file read, such as `data.sources`.
+    """
+
+    command: str
+    folder: OutFolder
+    seed: int
+    executor: Executor | None
+    quiet: bool
+    settings: dict[str, Any]
+    _bars: bars.Progress
+    inputs: dict[str, str] = field(default_factory=dict)
+    _tasks: dict[str, bars.TaskID] = field(default_factory=dict)
+
+    @property
+    def work(self) -> dict[str, Any]:
+        """The `executor`, `progress` and `checkpoint` arguments that long jobs take."""
+        return {
+            "executor": self.executor,
+            "progress": self.progress,
+            "checkpoint": self.folder.checkpoint,
+        }
+
+    def progress(self, label: str, done: int, total: int) -> None:
+        """Move the bar called `label`."""
+        if label not in self._tasks:
+            self._tasks[label] = self._bars.add_task(label)
+        self._bars.update(self._tasks[label], completed=done, total=total)
+
+    def say(self, text: str) -> None:
+        """Print a line of the answer."""
+        if not self.quiet:
+            Console(soft_wrap=True).print(Text(text))
+
+    def warn(self, text: str) -> None:
+        """Print a warning to standard error, even with `--quiet`."""
+        self._bars.console.print(Text(f"Warning: {text}", "yellow"), soft_wrap=True)
+
+    def show(self, table: pd.DataFrame, most_rows: int = 28) -> None:
+        """Print the first rows of a table."""
+        if self.quiet:
+            return
+        table = table.reset_index() if any(table.index.names) else table
+        shown = Table(box=None, pad_edge=False)
+        for name, kind in table.dtypes.items():
+            shown.add_column(Text(str(name)), justify="right" if kind.kind in "if" else "left")
+        for row in table.head(most_rows).itertuples(index=False):
+            shown.add_row(*(Text(_cell(value)) for value in row))
+        Console(width=None if sys.stdout.isatty() else 160).print(shown)
+        if len(table) > most_rows:
+            self.say(f"… and {len(table) - most_rows} more rows")
+
+    def finish(self, page: Page) -> None:
+        """Write `report.html` and `run.json`, and say where everything is."""
+        close_folder(self.folder, page, record(self.command, self.settings, self.seed, self.inputs))
+        self._bars.stop()
+        self.say(f"Wrote {', '.join(self.folder.written)} to {self.folder.path}")
+
+
+def _cell(value: object) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return number(value) if isinstance(value, float) else str(value)
+
+
+@contextmanager
+def start_run(
+    command: str,
+    out: Path,
+    files: Iterable[str],
+    settings: Mapping[str, Any],
+    *,
+    seed: int = 0,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    quiet: bool = False,
+) -> Iterator[Run]:
+    """Check that `files` can be written to `out`, and start the workers and progress bars."""
+    check_range("--jobs", jobs, 1, MAX_JOBS, whole=True)
+    folder = OutFolder(out, [*files, "report.html", "run.json"])
+    console = Console(stderr=True)
+    with ExitStack() as stack:
+        executor = _executor(stack, jobs, scheduler)
+        display = bars.Progress(
+            bars.SpinnerColumn(),
+            bars.TextColumn("{task.description}", markup=False),
+            bars.BarColumn(),
+            bars.MofNCompleteColumn(),
+            bars.TimeElapsedColumn(),
+            console=console,
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
+            disable=quiet or not console.is_terminal,
+        )
+        stack.enter_context(display)
+        yield Run(command, folder, seed, executor, quiet, dict(settings), display)
+
+
+def _executor(stack: ExitStack, jobs: int, scheduler: str | None) -> Executor | None:
+    if scheduler:
+        try:
+            client = require("distributed", "dask").Client(scheduler, timeout=10)
+        except InputError:
+            raise
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {scheduler}. Start one with `dask scheduler` and "
+                "give the address that it prints."
+            ) from error
+        stack.enter_context(client)
+        return client.get_executor(pure=False)
+    if jobs == 1:
+        return None
+    # A forked child would inherit JAX's and torch's threads in a broken state.
+    pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _end_with_parent)
+    stack.callback(pool.shutdown, cancel_futures=True)
+    return pool
+
+
+def _end_with_parent() -> None:
+    """Keep a worker from living on after its command is killed."""
+
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,75 @@
+"""Predictive intervals from the model's own errors at earlier origins."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hybrid._learning import Learned
+from hybrid._projection import Member, Problem, held_future, true_future
+
+REFIT_WEEKS = 8
+_LONGEST_CHECKED = 8
+_LEAST_HISTORY_DAYS = 21
+
+# Chosen by WIS on half of the US states; see benchmarks/hybrid_tuning.py.
+_USUAL_ERROR, _GROWTH, _PRIOR_ORIGINS = 0.15, 0.8, 6
+_DEGREES, _STRETCH = 4, 1.0
+
+
+def past_errors(
+    problem: Problem,
+    member: Member,
+    earlier: Sequence[Learned],
+    region: str,
+    horizon: int,
+    conditional: bool,
+) -> np.ndarray:
+    """Errors in log(weekly cases + 1), of shape (origins, weeks); NaN where not yet known.
+
+    Each origin uses the latest regression that had been fitted by then.
+    """
+    series, weeks = problem.series[region], min(horizon, _LONGEST_CHECKED)
+    last, blocks = len(series.cases) - 1, [np.empty((0, weeks))]
+    for learned in earlier:
+        origins = last - np.arange(learned.back, max(learned.back - 7 * REFIT_WEEKS, 0), -7)
+        origins = origins[origins >= _LEAST_HISTORY_DAYS]
+        if not len(origins):
+            continue
+        if conditional:
+            future = true_future(series, origins, 7 * weeks)
+        else:
+            future = held_future(series, problem.columns, origins, 7 * weeks)
+        projected = problem.project(member, region, origins, future, learned).cases[6::7].T
+        ends = origins[:, None] + 7 * np.arange(1, weeks + 1)
+        observed = np.where(ends <= last, series.cases[ends.clip(max=last)], np.nan)
+        blocks.append(np.log1p(7 * observed) - np.log1p(7 * projected))
+    return np.concatenate(blocks)
+
+
+def error_scale(errors: np.ndarray, weekly: np.ndarray) -> np.ndarray:
+    """The scale of the error in each week of the projection `weekly`.
+
+    It is the mean absolute past error, drawn towards a usual value when there are few. Beyond the
+    weeks that were checked it grows as the square root, and it is never below Poisson noise.
+    """
+    checked, weeks = errors.shape[1], np.arange(1, len(weekly) + 1)
+    usual = _USUAL_ERROR * weeks[:checked] ** _GROWTH
+    known = (~np.isnan(errors)).sum(axis=0)
+    mean = (np.nansum(np.abs(errors), axis=0) + _PRIOR_ORIGINS * usual) / (known + _PRIOR_ORIGINS)
+    scale = np.r_[mean, mean[-1] * np.sqrt(weeks[checked:] / checked)]
+    return np.maximum(np.maximum.accumulate(_STRETCH * scale), 0.8 / np.sqrt(weekly + 1))
+
+
+def with_error(weekly: np.ndarray, scale: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Projections of shape (…, weeks) at the error's quantile `levels`, on a new first axis."""
+    from scipy.special import stdtrit
+
+    shift = stdtrit(_DEGREES, levels).reshape(-1, *[1] * weekly.ndim) * scale
+    return ((weekly + 1) * np.exp(shift.clip(max=12)) - 1).clip(min=0)
+
+
+def even_levels(count: int) -> np.ndarray:
+    """Levels that stand for a whole distribution, each with the same weight."""
+    return (np.arange(count) + 0.5) / count

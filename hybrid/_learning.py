@@ -1,0 +1,134 @@
+"""Learning log β from the predictors, for one region or for a pool of them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from epibase._store import Stored
+from epibase._tasks import child_rng, child_seed
+from hybrid._boosting import Regression, regress
+from hybrid._covariates import SIGNS
+from hybrid._inverse import Track
+from hybrid._series import Series, trailing_mean
+
+if TYPE_CHECKING:
+    from hybrid._model import Hybrid
+
+# Neighbouring days repeat each other, so a large pool loses little by skipping some.
+_MOST_ROWS = 4000
+_BLOCK_DAYS = 28
+
+
+@dataclass(frozen=True, eq=False)
+class Relation(Stored):
+    """One region's log β = level + regression(predictors − centre)."""
+
+    regression: int
+    level: float
+    centre: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class Learned(Stored):
+    """The regressions that were fitted on the data up to `back` days before the origin."""
+
+    back: int
+    regressions: tuple[Regression, ...]
+    relations: Mapping[str, Relation]
+
+    def regression(self, region: str) -> Regression:
+        """The region's regression, which in a pool it shares."""
+        return self.regressions[self.relations[region].regression]
+
+    def log_beta(self, region: str, smoothed: np.ndarray) -> np.ndarray:
+        """log β at the given `features`. An unknown predictor counts as its usual value."""
+        relation = self.relations[region]
+        centred = np.nan_to_num(smoothed - relation.centre).round(6)
+        return relation.level + self.regression(region).predict(centred)
+
+
+def features(model: Hybrid, covariates: np.ndarray) -> np.ndarray:
+    """The predictors, smoothed and lagged along the first axis."""
+    smooth = trailing_mean(covariates, model.smooth)
+    return smooth[(np.arange(len(smooth)) - model.lag).clip(min=0)]
+
+
+def training_days(model: Hybrid, series: Series, track: Track, back: int = 0) -> np.ndarray:
+    """The days that train: in the window, with enough cases, and with a logarithm of β."""
+    end = max(len(track.beta) - back, 0)
+    days = np.arange(max(end - (model.window or end), 0), end)
+    usable = 7 * series.cases[days] >= model.least_cases
+    return days[usable & (_response(model, track)[days] > 0)]
+
+
+def _response(model: Hybrid, track: Track) -> np.ndarray:
+    return track.beta if model.smooth == 1 else track.recent_beta(model.smooth)[1:]
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """A region's training rows about their own means, so that regions of any level can pool."""
+
+    x: np.ndarray
+    y: np.ndarray
+    age: np.ndarray
+    level: float
+    centre: np.ndarray
+
+
+def _rows(model: Hybrid, series: Series, track: Track, back: int) -> _Rows:
+    days = training_days(model, series, track, back)
+    x, y = features(model, series.covariates)[days], np.log(_response(model, track)[days])
+    known = (~np.isnan(x)).sum(axis=0)
+    centre = np.nansum(x, axis=0) / np.where(known > 0, known, np.nan)
+    level = y.mean() if len(y) else np.log(track.threshold[max(len(track.beta) - back, 0)])
+    centred = np.nan_to_num(x - centre).round(6)
+    return _Rows(centred, y - level, len(track.beta) - days, float(level), centre)
+
+
+def learn(
+    model: Hybrid,
+    columns: Sequence[str],
+    series: Mapping[str, Series],
+    tracks: Mapping[str, Track],
+    pool: Sequence[str],
+    targets: Sequence[str],
+    seed: int,
+    *,
+    back: int = 0,
+    resample: bool = False,
+) -> Learned:
+    """Fit one regression on the `pool`, or if it is empty one for each target.
+
+    With `resample` the rows are a bootstrap of four-week blocks, the same for all regions.
+    """
+    rows = {r: _rows(model, series[r], tracks[r], back) for r in dict.fromkeys([*pool, *targets])}
+    signs = [SIGNS.get(name, 0) for name in columns]
+
+    def fit(regions: Sequence[str], key: str) -> Regression:
+        parts = [rows[r] for r in regions]
+        parts = [part for part in parts if not np.isnan(part.centre).all()] or parts[:1]
+        x, y, age = (
+            np.concatenate([getattr(p, name) for p in parts]) for name in ("x", "y", "age")
+        )
+        kept = np.arange(0, len(y), len(y) // _MOST_ROWS + 1)
+        if resample and len(kept):
+            kept = kept[_block_bootstrap(age[kept], child_rng(seed, "blocks", key))]
+        return regress(model.regressor, x[kept], y[kept], signs, child_seed(seed, "trees", key))
+
+    regressions = (fit(pool, ""),) if pool else tuple(fit([r], r) for r in targets)
+    relations = {
+        region: Relation(0 if pool else i, rows[region].level, rows[region].centre)
+        for i, region in enumerate(targets)
+    }
+    return Learned(back, regressions, relations)
+
+
+def _block_bootstrap(age: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    block = (age + rng.integers(_BLOCK_DAYS)) // _BLOCK_DAYS
+    names = np.unique(block)
+    return np.concatenate([np.flatnonzero(block == name) for name in rng.choice(names, len(names))])

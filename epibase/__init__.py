@@ -7,6 +7,9 @@ from epibase._errors import InputError
 from epibase._example import example
 from epibase._fitting import FittedModel, Model
 from epibase._forecast import QUANTILES, Forecast
+from epibase._read.data import read
+from epibase._read.forecasts import read_forecasts
+from epibase._read.geography import read_distances, read_regions
 from epibase._slow import Slow
 
 __all__ = [
@@ -21,5 +24,9 @@ __all__ = [
     "backtest",
     "cleaning",
     "example",
+    "read",
+    "read_distances",
+    "read_forecasts",
+    "read_regions",
     "scores",
 ]

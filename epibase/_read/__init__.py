@@ -1,0 +1,1 @@
+"""Readers: file → sheet of cells → part → one joined table. Only they know publishers."""

@@ -1,0 +1,91 @@
+"""Telling a text file's encoding from its bytes."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from epibase._errors import InputError
+from epibase._read.containers import File
+from epibase._read.hints import NotData, flag
+
+_BLOCK = 2**20
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# Western text has its accents singly or in pairs, and no symbols inside words.
+_NOT_WESTERN = re.compile(
+    r"[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2,3}(?![A-Za-zÀ-ÿ])|[¡-¬¯-ÿ][¡-©«¬¯-¹¼-¿]|[¡-©¬¯-¹¼-¾][À-ÿ]"
+    r"|[a-zà-ÿ][£¥³¹¼¾¿ƒ†‡ˆ‰‹˜›Ÿ×÷]+[a-zà-ÿ]|[£¥³¹¼¾ƒ†‡ˆ‰˜Ÿ][a-zà-ÿ]{2}"
+)
+
+
+def detect_encoding(file: File, given: str | None, notes: list[str]) -> str:
+    """The encoding that the file marks or plainly has; `given` settles the other cases."""
+    with file.open() as stream:
+        block = stream.read(_BLOCK)
+        for mark, name in _MARKS:
+            if block.startswith(mark):
+                return name
+        if b"\0" in block[:4096].rstrip(b"\0"):
+            even, odd = block[0:4096:2].count(0), block[1:4096:2].count(0)
+            if max(even, odd) < 4 * min(even, odd) or even + odd < len(block[:4096]) / 8:
+                raise NotData(f"{file.label} is not a table. Give CSV, xlsx or Parquet.")
+            return "utf-16-le" if odd > even else "utf-16-be"
+        while block and block.isascii():
+            block = stream.read(_BLOCK)
+        block += stream.readline(_BLOCK)
+    if _decoded(block, "utf-8") is not None:
+        return "utf-8"
+    if given:
+        return given
+    sample = b"\n".join(
+        dict.fromkeys(x for x in re.split(rb"[\r\n,;\t]", block) if not x.isascii())
+    )
+    name = _code_page(sample)
+    if name is None:
+        word = sample.split(b"\n")[0][:24]
+        readings = [
+            f"{text!r} in {page}"
+            for page in ("cp1250", "cp1251", "cp1252", "gb18030", "big5", "cp932", "cp949")
+            if (text := _decoded(word, page))
+        ]
+        raise InputError(
+            f"{file.label} is not UTF-8, and its encoding is unclear: one cell reads "
+            f"{', '.join(readings) or word!r}. Name it with {flag('encoding', 'NAME')}."
+        )
+    example = sample.decode(name).split("\n")[0][:24]
+    notes.append(f"{file.label}: read as {name}, as in {example!r}; --encoding names another.")
+    return name
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeError:
+        return None
+
+
+def _everyday_share(sample: bytes, encoding: str, low: bytes, high: bytes) -> float:
+    """The share of a two-byte encoding's letters that lie in its block of common ones."""
+    letters = [c for c in _decoded(sample, encoding) or "" if not c.isascii() and c.isalpha()]
+    codes = [letter.encode(encoding) for letter in letters]
+    common = [low <= c <= high and (encoding == "cp950" or c[-1] > 0xA0) for c in codes]
+    return sum(common) / len(common) if common else 0.0
+
+
+def _code_page(sample: bytes) -> str | None:
+    western = _decoded(sample, "cp1252")
+    if western is not None and not _NOT_WESTERN.search(western):
+        return "cp1252"
+    if len(set(sample)) > 8 and _everyday_share(sample, "cp949", b"\xb0\xa1", b"\xc8\xfe") == 1:
+        return None  # Korean shares these bytes with Chinese.
+    if _everyday_share(sample, "gb18030", b"\xb0\xa1", b"\xd7\xf9") > 0.7:
+        return "gb18030"
+    if _everyday_share(sample, "cp950", b"\xa4\x40", b"\xc6\x7e") > 0.9:
+        return "cp950"
+    return None

@@ -1,0 +1,129 @@
+"""What one file contributes to the joined table."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epibase._errors import InputError
+from epibase._read.hints import flag
+from epibase._read.places import Place
+from epibase._read.sheet import Sheet, texts
+from epibase._table import COUNTS
+
+OWN = "your table"
+PRECEDENCE = (OWN, "hub", "JHU", "NYT", "OWID", "Worldometer", "OxCGRT", "Google")
+"""Where two sources give a region the same column, the earlier one is used."""
+
+PART_KEYS = ("place", "date", "as_of")
+
+
+@dataclass
+class Part:
+    """Places, and their values by date if the file has any.
+
+    Attributes:
+        table: `place` (a position in `places`), `date`, perhaps `as_of`, and numeric columns.
+        as_wide: The other reading of a table whose headers may be regions.
+    """
+
+    label: str
+    publisher: str
+    places: list[Place]
+    table: pd.DataFrame | None = None
+    as_wide: Callable[[], Part] | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [] if self.table is None else [c for c in self.table if c not in PART_KEYS]
+
+    def having(self, *columns: str) -> np.ndarray:
+        """The positions of the places with a value in any of these columns."""
+        found = np.zeros(len(self.places), dtype=bool)
+        for column in columns:
+            if self.table is not None and column in self.table:
+                found[self.table["place"].to_numpy()[self.table[column].notna()]] = True
+        return np.flatnonzero(found)
+
+    def with_cases(self) -> np.ndarray:
+        return self.having("cases", "cumulative_cases")
+
+
+class PlaceList:
+    """Numbers the places of a file as its rows come in."""
+
+    def __init__(self, make: Callable[..., Place]) -> None:
+        """`make` turns the text of a row's naming cells into a place."""
+        self._make = make
+        self._numbers: dict[object, int] = {}
+        self.places: list[Place] = []
+
+    def number(self, cells: pd.DataFrame, columns: Iterable[int | None]) -> np.ndarray:
+        """The place of each row. A column that is None counts as empty."""
+        names = [
+            np.full(len(cells), "", dtype=object) if i is None else texts(cells[i]).to_numpy()
+            for i in columns
+        ]
+        codes = np.zeros(len(cells), dtype=np.int64)
+        for column in names:
+            codes = pd.factorize(codes * len(cells) + pd.factorize(column)[0])[0]
+        numbers = []
+        for row in np.unique(codes, return_index=True)[1]:
+            place = self._make(*(column[row] for column in names))
+            identity = place.key or (place.name.casefold(), place.within.casefold())
+            numbers.append(self._numbers.setdefault(identity, len(self.places)))
+            if numbers[-1] == len(self.places):
+                self.places.append(place)
+        return np.array(numbers, dtype=np.int32)[codes]
+
+
+def melted(
+    places: np.ndarray, dates: np.ndarray, name: str, grid: np.ndarray, lines: Sequence[int] = ()
+) -> pd.DataFrame:
+    """A place-by-date grid as a long table, indexed by the line of each place."""
+    columns = {"place": np.repeat(places, len(dates)), "date": np.tile(dates, len(places))}
+    index = np.repeat(lines, len(dates)) if len(lines) else None
+    return pd.DataFrame({**columns, name: grid.ravel()}, index)
+
+
+def without_duplicates(sheet: Sheet, table: pd.DataFrame, places: Sequence[Place]) -> pd.DataFrame:
+    """One row for each place, date and edition. Rows that disagree are named, by their index."""
+    keys = [key for key in PART_KEYS if key in table]
+    repeated = table.duplicated(keys)
+    if not repeated.any():
+        return table
+    groups, rule = table.groupby(keys, sort=False, dropna=False), sheet.hints.duplicates
+    merged = groups.last()
+    summed = [c for c in merged if c.removeprefix("cumulative_") in (*COUNTS, "active")]
+    if rule == "sum":
+        merged[summed] = groups[summed].sum(min_count=1)
+    elif rule is None:
+        clashes = groups.transform("max") > groups.transform("min")
+        if clashes.to_numpy().any():
+            raise _conflict(sheet, table, places, clashes, groups.ngroup().to_numpy())
+    done = {"sum": "added to", "last": "used in place of", None: "merged with"}[rule]
+    sheet.note(f"{repeated.sum():,} repeated rows were {done} the first of their region and date.")
+    return merged.reset_index()
+
+
+def _conflict(
+    sheet: Sheet,
+    table: pd.DataFrame,
+    places: Sequence[Place],
+    clashes: pd.DataFrame,
+    group: np.ndarray,
+) -> InputError:
+    row, column = np.argwhere(clashes.to_numpy())[0]
+    name, rows = clashes.columns[column], table[group == group[row]]
+    values: Mapping[int, float] = rows[name].dropna().drop_duplicates().head(3)
+    listed = " and ".join(f"{value:.12g} on line {line}" for line, value in values.items())
+    region = places[rows["place"].iloc[0]].name or "the table"
+    others = len(set(group[clashes.any(axis="columns")])) - 1
+    return InputError(
+        f"{sheet.label} has conflicting duplicate rows: on {rows['date'].iloc[0]:%Y-%m-%d}, "
+        f"{region} has {name} {listed}{f' ({others:,} more dates conflict)' * bool(others)}. "
+        f"Keep one row, or add them up or take the last with {flag('duplicates', 'sum|last')}."
+    )

@@ -1,0 +1,22 @@
+"""A forecast hub's observed counts: new cases by FIPS `location`, often in editions."""
+
+from __future__ import annotations
+
+from epibase._read.part import Part
+from epibase._read.places import hub_place
+from epibase._read.publishers.long_table import read_long
+from epibase._read.sheet import Sheet, texts
+
+_HEADERS = {"", "asof", "location", "locationname", "state", "date", "targetenddate"}
+
+
+def read(sheet: Sheet) -> Part | None:
+    value = sheet.find("value", "observation")
+    if value is None or set(sheet.folded) - _HEADERS != {sheet.folded[value]}:
+        return None
+    if not sheet.has("location") or sheet.find("date", "targetenddate") is None:
+        return None
+    locations = sheet.cells([sheet.folded.index("location")]).squeeze(axis="columns")
+    if not any(hub_place(name).key for name in texts(locations).unique()):
+        return None
+    return read_long(sheet, "hub", [sheet.find("location")], hub_place, {"cases": value})

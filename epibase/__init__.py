@@ -5,8 +5,10 @@ from epibase._backtest import Backtest, backtest
 from epibase._data import EpiData
 from epibase._errors import InputError
 from epibase._example import example
+from epibase._fetch import fetch
 from epibase._fitting import FittedModel, Model
 from epibase._forecast import QUANTILES, Forecast
+from epibase._hubverse import write_hubverse
 from epibase._read.data import read
 from epibase._read.forecasts import read_forecasts
 from epibase._read.geography import read_distances, read_regions
@@ -24,9 +26,11 @@ __all__ = [
     "backtest",
     "cleaning",
     "example",
+    "fetch",
     "read",
     "read_distances",
     "read_forecasts",
     "read_regions",
     "scores",
+    "write_hubverse",
 ]

@@ -6,6 +6,8 @@ import sys
 
 import typer
 
+from epiweave import _data_commands
+
 app = typer.Typer(
     help="Fit epidemic models, compare inference methods and check forecasts.",
     no_args_is_help=True,
@@ -17,6 +19,10 @@ app = typer.Typer(
 @app.callback()
 def _root() -> None:
     pass
+
+
+app.command()(_data_commands.read)
+app.command()(_data_commands.fetch)
 
 
 def main() -> None:

@@ -5,14 +5,22 @@ from __future__ import annotations
 import functools
 import inspect
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 import typer
 
 if TYPE_CHECKING:
-    from epibase import EpiData
+    import pandas as pd
+
+    from epibase import EpiData, Forecast
+
+
+def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False
+    )
 
 
 @dataclass(frozen=True)
@@ -20,15 +28,88 @@ class Reading:
     """Each field is a flag."""
 
     population: Annotated[
-        float | None,
-        typer.Option(metavar="N", help="The population of the regions that have none in the data."),
+        float | None, _flag("The population of the regions that have none.", metavar="N")
     ] = None
+    column: Annotated[
+        list[str] | None,
+        _flag("Say what a column is, as in cases=Fallzahl; repeat.", metavar="NAME=HEADER"),
+    ] = None
+    date_order: Annotated[
+        str | None, _flag("For dates such as 01/02/2020.", metavar="dmy|mdy|ymd")
+    ] = None
+    weeks: Annotated[str | None, _flag("For week numbers.", metavar="iso|mmwr")] = None
+    encoding: Annotated[
+        str | None, _flag("The code page of files that are not Unicode.", metavar="NAME")
+    ] = None
+    decimal: Annotated[
+        str | None, _flag("The decimal mark, for numbers such as 1.234.", metavar=".|,")
+    ] = None
+    sheet: Annotated[str | None, _flag("The sheet of a workbook.", metavar="NAME")] = None
+    cumulative: Annotated[
+        bool | None,
+        _flag("Whether plain cases and deaths are running totals.", "--cumulative/--no-cumulative"),
+    ] = None
+    duplicates: Annotated[
+        str | None, _flag("For rows with the same region and date.", metavar="sum|last")
+    ] = None
+    wide: Annotated[
+        str | None, _flag("What the cells of a wide table hold, such as deaths.", metavar="NAME")
+    ] = None
+    region_name: Annotated[
+        str | None, _flag("The region of a table with no region column.", metavar="NAME")
+    ] = None
+
+    def _keywords(self) -> Any:
+        from epibase import InputError
+
+        keywords = asdict(self)
+        del keywords["population"]
+        keywords["columns"] = {}
+        for entry in keywords.pop("column") or ():
+            name, equals, header = entry.partition("=")
+            if not (name and equals and header):
+                raise InputError(f"--column is {entry!r}; give NAME=HEADER, as in cases=Fallzahl.")
+            keywords["columns"][name.strip()] = header.strip()
+        return keywords
+
+    def _read(
+        self, files: Sequence[Path], regions: Sequence[str] | None, **wanted: Any
+    ) -> tuple[EpiData, Forecast | None]:
+        from epibase._read.data import read_mixed
+        from epibase._read.hints import Hints
+
+        keywords = self._keywords()
+        if regions and len(regions) == 1:
+            keywords["region_name"] = self.region_name or regions[0]
+        return read_mixed(files, Hints.checked(keywords), self.population, **wanted)
 
     def read(self, files: Sequence[Path], regions: Sequence[str] | None = None) -> EpiData:
         """Read and join the files, with `regions` in focus."""
+        return self._read(files, regions)[0].focus(regions or ())
+
+    def read_only(self, files: Sequence[Path], regions: Sequence[str] | None = None) -> EpiData:
+        """Like `read`, but other regions are dropped, and those named need not have cases."""
+        data = self._read(files, regions)[0]
+        return data.select(regions) if regions else data
+
+    def read_with_forecasts(
+        self, files: Sequence[Path], regions: Sequence[str] | None = None, target: str | None = None
+    ) -> tuple[EpiData, Forecast | None]:
+        """Like `read`, and also the forecasts among the files, under the data's region names."""
+        data, forecasts = self._read(files, regions, forecasts=True, target=target)
+        return data.focus(regions or ()), forecasts
+
+    def read_regions(self, file: Path) -> pd.DataFrame:
+        """Read a table of regions; its `attrs` hold `notes` and `sources`."""
         import epibase
 
-        return epibase.read(*files, population=self.population).focus(regions or ())
+        return epibase.read_regions(file, **self._keywords())
+
+    def read_distances(self, file: Path) -> pd.DataFrame:
+        """Read a table of distances; its `attrs` hold `notes` and `sources`."""
+        import epibase
+
+        return epibase.read_distances(file, **self._keywords())
 
 
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+
+import pandas as pd
 
 MOBILITY = {
     "retailandrecreation": "M1",
@@ -63,6 +66,8 @@ _WORDS = {
     "value": "value values count counts n number incidence observation anzahl",
     "variable": "variable metric indicator measure type casetype",
 }
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+_GUARDED = re.compile(r"""^'(?=[=+@0-9-])|^="(.*)"$""")
 
 
 def fold(text: object) -> str:
@@ -72,11 +77,15 @@ def fold(text: object) -> str:
 
 def tidy(cell: object) -> str:
     """A cell as a name: no stray spaces, no `.0` after a code, no spreadsheet guard."""
+    if isinstance(cell, str) and cell.isascii() and (cell.isalnum() or not cell):
+        return cell
+    if cell is pd.NA or cell is pd.NaT:
+        return ""
     if isinstance(cell, float):
         return "" if cell != cell else f"{cell:.15g}"
     text = "" if cell is None else unicodedata.normalize("NFC", str(cell))
-    text = " ".join(re.sub("[\u200b\u200e\u200f\ufeff]", "", text).split())
-    return re.sub(r"""^'(?=[=+@-])|^="(.*)"$""", r"\1", text)
+    text = " ".join(text.translate(_INVISIBLE).split())
+    return _GUARDED.sub(r"\1", text) if text[:1] in "'=" else text
 
 
 def _vocabulary() -> dict[str, str]:
@@ -110,6 +119,7 @@ def policy_code(header: str) -> str | None:
     return match[1].upper() if match else None
 
 
+@functools.lru_cache(maxsize=4096)
 def meaning(header: str) -> str | None:
     """The project's name for a header. Counts come as `new_`, `cumulative_`, `total_` or bare."""
     if len(header) > 80 or "%" in header:
@@ -127,13 +137,17 @@ def meaning(header: str) -> str | None:
 
 def mapped(header: Sequence[str], mapping: Mapping[str, str] | None) -> dict[int, str]:
     """The name that the user's mapping gives each position. Either side may be the header."""
+    if not mapping:
+        return {}
     positions = {fold(text) or text: i for i, text in reversed(list(enumerate(header)))}
     names = {}
-    for ours, theirs in ((str(a), str(b)) for a, b in (mapping or {}).items()):
+    for ours, theirs in ((str(a), str(b)) for a, b in mapping.items()):
         if meaning(theirs) and not meaning(ours) and (fold(ours) or ours) in positions:
             ours, theirs = theirs, ours
         if (position := positions.get(fold(theirs) or theirs)) is not None:
-            names[position] = meaning(ours) or ours
+            name, said = meaning(ours) or ours, meaning(theirs) or ""
+            # `cases=new_cases` does not unsay that the counts are new.
+            names[position] = said if family(said) == name else name
     return names
 
 

@@ -24,6 +24,7 @@ from epibase._read.hints import Hints, NotData, flag
 from epibase._read.sheet import Rows, Sheet
 
 _TOP_ROWS = 60
+_TOP_COLUMNS = 24
 _LONGEST_LINE = 2**22
 
 
@@ -59,7 +60,7 @@ def _header_text(cell: object) -> str:
 
 def _header_row(rows: Sequence[list[Any]], hints: Hints) -> tuple[int, int] | None:
     """Which row is the header, and how many of its cells are known words."""
-    shown = [[_header_text(cell) for cell in row[:200]] for row in rows]
+    shown = [[_header_text(cell) for cell in row[:_TOP_COLUMNS]] for row in rows]
     filled = [sum(map(bool, row)) for row in shown]
     widths = Counter(count for count in filled if count > 1)
     if not widths:

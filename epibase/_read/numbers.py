@@ -119,7 +119,9 @@ class _Column:
         strip = str.maketrans(mark, ".", " '" + ".,".replace(mark, ""))
         values = np.full(len(self.distinct) + 1, np.nan)
         for i, text in enumerate(self.written):
-            if text:
+            if text.isascii() and text.isdigit():
+                values[i] = float(text)
+            elif text:
                 values[i] = float(text.translate(strip)) if form.fullmatch(text) else np.inf
             elif _is_typed(self.distinct[i]):
                 values[i] = self.distinct[i]

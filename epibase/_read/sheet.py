@@ -104,15 +104,18 @@ class Sheet:
                     break
             else:
                 start = row[0]
-                if isinstance(start, str) and (
-                    not start or start[0] in "# \ufeff" or start == first
-                ):
-                    shown = [tidy(cell) for cell in row]
-                    comment = shown[0].startswith("# ") or (start[:1] == "#" and not any(shown[1:]))
-                    # Files pasted end to end repeat their header.
-                    if comment or not any(shown) or shown == self.header:
-                        continue
-                yield line, row
+                plain = not isinstance(start, str) or start[:1] not in "#\ufeff" and start != first
+                if plain or self._holds_data(row):
+                    yield line, row
+
+    def _holds_data(self, row: list[Any]) -> bool:
+        """False for an empty row, a comment, and the header of a file pasted on at the end."""
+        start = tidy(row[0])
+        if start.startswith("# "):
+            return False
+        if not any(map(tidy, row[1:])):
+            return bool(start) and not start.startswith("#")
+        return any(tidy(cell) != name for cell, name in zip(row, self.header, strict=True))
 
 
 def texts(cells: pd.Series) -> pd.Series:

@@ -55,7 +55,7 @@ class Backtest(Stored):
         return self.scores.copy()
 
     def plot(self, kind: str = "forecasts", *, horizon: int = 1) -> Figure:
-        """Draw `forecasts` at one horizon, `leaderboard`, `horizon`, `time`, `coverage` or `pit`."""
+        """Draw `forecasts` at `horizon`, `leaderboard`, `horizon`, `time`, `coverage` or `pit`."""
         from epibase._backtest_plot import plot_backtest
 
         return plot_backtest(self, kind, horizon)

@@ -172,6 +172,8 @@ class EpiData(Stored):
     def until(self, origin: DateLike) -> EpiData:
         """Only what was known on `origin`: no later date and, with `as_of`, no later edition."""
         cut = as_date(origin, "The origin")
+        if cut == self._cut:
+            return self
         dates = next(iter(self._series.values())).index
         if cut < dates[0] + 6 * DAY or (cut - dates[-1]).days > 366:
             raise InputError(
@@ -197,6 +199,14 @@ class EpiData(Stored):
             _editions=editions,
             _cut=cut,
         )
+
+    def _earlier(self, origin: pd.Timestamp) -> EpiData:
+        """Like `until`, but a date before a region's first edition sees that edition, cut."""
+        editions = self._editions
+        if editions is not None:
+            first = editions["as_of"] == editions.groupby("region")["as_of"].transform("min")
+            editions = editions.assign(as_of=editions["as_of"].mask(first, editions["date"]))
+        return replace(self, _editions=editions, _cut=None).until(origin)
 
     def _reports(self, column: str) -> pd.DataFrame:
         if column == "cases":
@@ -306,6 +316,10 @@ class EpiData(Stored):
 
 
 def _without_empty(series: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    kept = {name: frame.loc[:, frame.notna().any().astype(bool)] for name, frame in series.items()}
+    kept = {}
+    for name, frame in series.items():
+        present = ~np.isnan(frame.to_numpy(float)).all(axis=0)
+        if present.any():
+            kept[name] = frame if present.all() else frame.loc[:, present]
     # One frame always stays, since it carries the dates.
-    return {name: f for name, f in kept.items() if f.shape[1]} or dict([next(iter(kept.items()))])
+    return kept or {name: frame.iloc[:, :0] for name, frame in list(series.items())[:1]}

@@ -10,10 +10,12 @@ import numpy as np
 
 from epibase._cleaning import CleaningStep
 from epibase._data import EpiData
+from epibase._errors import check_range
 from epibase._fitting import Context, Fitted, Settings, check_horizon, prepare
 from epibase._forecast import QUANTILES, Forecast
 from epibase.cleaning import SIMLR
 
+_WINDOW = 26
 # Below this many past changes their quantiles mean little, and a wide default takes over.
 _FEW_CHANGES = 8
 _DEFAULT_WEEKLY_SD = 0.4
@@ -29,8 +31,11 @@ class Slow(Settings):
 
     name: ClassVar[str] = "slow"
 
-    window: int = 26
+    window: int = _WINDOW
     cleaning: tuple[CleaningStep, ...] = SIMLR
+
+    def __post_init__(self) -> None:
+        check_range("window", self.window, 1, whole=True)
 
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedSlow:
         """Keep each target region's weekly counts. Nothing here is random."""
@@ -59,18 +64,31 @@ class FittedSlow(Fitted):
         return Forecast.from_quantiles(name, context.origin, quantiles, **context.extras(name))
 
 
-def flat_quantiles(weekly: np.ndarray, horizon: int, window: int) -> np.ndarray:
+def flat_quantiles(weekly: np.ndarray, horizon: int, window: int = _WINDOW) -> np.ndarray:
     """Quantiles of shape (horizon, 23) around the last of the weekly counts."""
     from scipy.special import ndtri
 
-    level, normal = np.log1p(weekly.clip(min=0)), ndtri(QUANTILES)
+    counts, normal = weekly.clip(min=0) + 1, ndtri(QUANTILES)
     widths = np.empty((horizon, len(QUANTILES)))
     for h in range(1, horizon + 1):
-        changes = (level[h:] - level[:-h])[-window:]
+        # Growth from a far lower level, as at an epidemic's start, would not recur from here.
+        lift = (counts[-1] / 2 - np.minimum(counts[h:], counts[:-h])).clip(min=0)
+        changes = np.log((counts[h:] + lift) / (counts[:-h] + lift))[-window:]
         if len(changes) >= _FEW_CHANGES:
             widths[h - 1] = np.quantile(np.r_[changes, -changes], QUANTILES)
         else:
             widths[h - 1] = normal * _DEFAULT_WEEKLY_SD * np.sqrt(h)
-    poisson = np.abs(normal) * np.sqrt(2 / (np.exp(level[-1]) + 1))
+    poisson = np.abs(normal) * np.sqrt(2 / (counts[-1] + 1))
     widths = np.sign(normal) * np.maximum.accumulate(np.maximum(np.abs(widths), poisson))
-    return np.sort((np.exp(level[-1]).round(6) * np.exp(widths) - 1).clip(min=0))
+    return np.sort((counts[-1] * np.exp(widths) - 1).clip(min=0))
+
+
+def flat_paths(
+    weekly: np.ndarray, draws: int, horizon: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Sample paths that have those quantiles, and the dependence of a random walk."""
+    from scipy.special import ndtri
+
+    walk = rng.standard_normal((draws, horizon)).cumsum(axis=1) / np.sqrt(1 + np.arange(horizon))
+    quantiles, normal = flat_quantiles(weekly, horizon), ndtri(QUANTILES)
+    return np.column_stack([np.interp(walk[:, h], normal, quantiles[h]) for h in range(horizon)])

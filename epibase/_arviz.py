@@ -1,0 +1,29 @@
+"""Handing labelled draws to either generation of ArviZ."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def import_arviz() -> Any:
+    """ArviZ, without its daily announcement of version 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+
+    return arviz
+
+
+def to_arviz(groups: Mapping[str, xr.Dataset]) -> Any:
+    """An `InferenceData` under ArviZ 0.x, and a `DataTree` under 1.x."""
+    import xarray as xr
+
+    arviz = import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))

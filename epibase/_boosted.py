@@ -1,0 +1,130 @@
+"""A boosted quantile model of growth, pooled over regions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from epibase._cleaning import CleaningStep
+from epibase._data import EpiData
+from epibase._errors import InputError, check_range
+from epibase._fitting import Context, Fitted, Settings, check_horizon, prepare
+from epibase._forecast import QUANTILES, Forecast
+from epibase._growth import Outlook, history, to_counts
+from epibase._tasks import child_seed
+from epibase.cleaning import ROBUST
+
+_TRAINED_WEEKS = 4
+_LEAST_ROWS = 400
+# Errors of growth widen about like the horizon to this power.
+_WIDENING = 0.85
+_LEVELS = (0.15, 0.5, 0.85)
+_TAILS = 4
+
+
+@dataclass(frozen=True)
+class Boosted(Settings):
+    """LightGBM quantile regression on what a fixed autoregression of growth leaves unexplained.
+
+    It learns the 15%, 50% and 85% quantiles at one to four weeks from all regions together. The
+    other levels follow Student's t on each side of the median, and later weeks widen by rule.
+
+    Attributes:
+        trees: Boosting rounds for each quantile.
+        holidays: Dates that depress reporting. By default each region's national calendar.
+        cleaning: The steps applied after the cut at the origin.
+    """
+
+    name: ClassVar[str] = "boosted"
+
+    trees: int = 30
+    holidays: tuple[str, ...] | None = None
+    cleaning: tuple[CleaningStep, ...] = ROBUST
+
+    def __post_init__(self) -> None:
+        check_range("trees", self.trees, 1, 100_000, whole=True)
+
+    def fit(self, data: EpiData, *, seed: int = 0) -> FittedBoosted:
+        """Train on every region's weeks up to the origin."""
+        cleaned, context = prepare(data, self.cleaning)
+        past = history(cleaned, self.holidays)
+        expected, weight = past.past.expected(_TRAINED_WEEKS), past.weight
+        rows = []
+        for week, table in enumerate(_features(past.past, expected), 1):
+            used = weight[:-week] > 0
+            change = past.level[week:] - past.level[:-week] - expected[week - 1, :-week]
+            rows.append((table[:-week][used], change[used] / week**_WIDENING, weight[:-week][used]))
+        x, y, w = (np.concatenate(part) for part in zip(*rows, strict=True))
+        if len(y) < _LEAST_ROWS:
+            raise InputError(
+                f"{cleaned.targets[0]}: boosting needs about {_LEAST_ROWS // _TRAINED_WEEKS} weeks "
+                f"with cases over all regions, and there are {len(rows[0][1])}. Add regions."
+            )
+        import lightgbm
+
+        settings = {
+            "objective": "quantile",
+            "learning_rate": 0.1,
+            "num_leaves": 8,
+            "min_data_in_leaf": 80,
+            "feature_fraction": 0.5,
+            "max_bin": 31,
+            "seed": child_seed(seed),
+            "num_threads": 1,
+            "deterministic": True,
+            "force_col_wise": True,
+            "verbose": -1,
+        }
+        table = lightgbm.Dataset(x, y, weight=w, params=settings, free_raw_data=False)
+        boosters = tuple(
+            lightgbm.train(settings | {"alpha": level}, table, self.trees).model_to_string()
+            for level in _LEVELS
+        )
+        return FittedBoosted(self, context, past.outlook.only(cleaned.targets), boosters)
+
+
+def _features(outlook: Outlook, expected: np.ndarray) -> list[np.ndarray]:
+    """One table for each week ahead."""
+    state, shared = outlook.state, outlook.predictors()
+    relative = state.level - np.log(np.maximum(state.mean, 1))
+    tables = []
+    for week, growth in enumerate(expected):
+        calendar = outlook.calendar[week]
+        more = [week, growth, calendar[0], calendar[3], state.volatility, relative]
+        tables.append(np.concatenate([shared, np.stack(np.broadcast_arrays(*more), -1)], axis=-1))
+    return tables
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedBoosted(Fitted):
+    """`Boosted`, fitted."""
+
+    model: Boosted
+    _context: Context
+    _outlook: Outlook
+    _boosters: tuple[str, ...]
+
+    def forecast(self, horizon: int = 4) -> Forecast:
+        """Forecast 1 to `horizon` weeks ahead."""
+        import lightgbm
+        from scipy.special import stdtrit
+
+        check_horizon(horizon)
+        outlook, weeks = self._outlook, np.arange(1, horizon + 1)
+        expected = outlook.expected(horizon)
+        x = np.concatenate(_features(outlook, expected))
+        learned = [lightgbm.Booster(model_str=s).predict(x, num_threads=1) for s in self._boosters]
+        low, middle, high = np.sort(learned, axis=0).reshape(3, horizon, -1, 1)
+        shape = stdtrit(_TAILS, QUANTILES) / stdtrit(_TAILS, _LEVELS[-1])
+        widening = weeks[:, None, None] ** _WIDENING
+        spread = np.where(shape < 0, middle - low, high - middle) * widening
+        # The trees know nothing of how small a count is, so Poisson noise is added here.
+        spread = np.sqrt(spread**2 + 2 / np.exp(outlook.state.level)[:, None])
+        centre = (outlook.state.level + expected)[..., None]
+        centre = centre + middle * widening.clip(max=_TRAINED_WEEKS**_WIDENING)
+        values = to_counts(centre + shape * spread).swapaxes(0, 1)
+        name = self.model.name
+        quantiles = dict(zip(outlook.regions, values, strict=True))
+        return Forecast.from_quantiles(name, self.origin, quantiles, **self._context.extras(name))

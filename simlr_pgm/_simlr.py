@@ -1,0 +1,163 @@
+"""SIMLR as published: tf-v-SIR and SLOW, mixed by the probability that the trend changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from epibase import EpiData, Forecast, InputError
+from epibase._dates import WEEK
+from epibase._errors import check_choice, some_of
+from epibase._fitting import Context, Fitted, Settings, check_horizon, each_region
+from epibase._tasks import child_rng
+from simlr_pgm._mixture import Mixture
+from simlr_pgm._network import FIRST_WEEK, PolicyNetwork, node, unroll
+from simlr_pgm._policy import indicators_in, weekly_changes, weeks_waited
+from simlr_pgm._tables import ExpertTables
+from simlr_pgm._trend import FittedTfvSir, TfvSir
+from simlr_pgm._urgency import FittedUrgency, Urgency
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Simlr(Settings):
+    """The model of Vega, Flores and Greiner.
+
+    Attributes:
+        trend: The trend-following expert, which also sets the cleaning and the number of draws.
+        tables: The conditional probability tables.
+        urgency: The NN-CPD and its training points.
+        indicators: The policy columns, in which higher means stricter. By default the paper's
+            three from OxCGRT: `C2`, `C3` and `C6`.
+        policy: `"observed"` takes the recent policy changes as evidence, as the paper does for
+            provinces. `"predicted"` infers them from urgency, as it does for a country, whose
+            states set the policies. `"auto"` predicts for a region that has others inside it.
+    """
+
+    name: ClassVar[str] = "simlr"
+
+    trend: TfvSir = field(default_factory=TfvSir)
+    tables: ExpertTables = field(default_factory=ExpertTables)
+    urgency: Urgency = field(default_factory=Urgency)
+    indicators: tuple[str, ...] | None = None
+    policy: str = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("setting for policy", self.policy, ("auto", "observed", "predicted"))
+
+    def fit(self, data: EpiData, *, seed: int = 0) -> FittedSimlr:
+        """Fit the trend expert, train the urgency network and read the recent policy changes."""
+        trend = self.trend.fit(data, seed=seed)
+        known = data.until(trend.origin)
+        changes = weekly_changes(known, indicators_in(known, self.indicators))
+        evidence, countries, unknown, partly = {}, [], [], []
+        for region in trend._trends:
+            series = np.r_[np.full(1 - FIRST_WEEK, np.nan), changes[region]]
+            seen = {node("W", FIRST_WEEK): weeks_waited(series)[FIRST_WEEK - 1]}
+            recent = {node("CP", week): series[week - 1] for week in range(FIRST_WEEK + 1, 1)}
+            missing = np.isnan(list(recent.values()))
+            if missing.all():
+                unknown.append(region)
+            elif self.policy == "predicted" or (
+                self.policy == "auto" and _is_country(known, region)
+            ):
+                countries.append(region)
+            else:
+                seen |= recent
+                partly += [region] * bool(missing.any())
+            evidence[region] = {name: int(x) for name, x in seen.items() if not np.isnan(x)}
+        notes = {
+            "No policy data for the last four weeks in {}: the network infers over the unknown "
+            "policy changes.": unknown,
+            "Some recent weeks have no policy data in {}: the network infers over them.": partly,
+            "As the paper does for a country, the experts are mixed by the predicted policy "
+            "changes, not the observed ones, in {}.": countries,
+            "Urgency needs a population; all three levels are taken as equally likely in {}.": [
+                region for region in evidence if known.population(region) is None
+            ],
+        }
+        context = trend._context.noting(t.format(some_of(r)) for t, r in notes.items() if r)
+        return FittedSimlr(self, context, trend, self.urgency.fit(), evidence)
+
+
+def _is_country(data: EpiData, region: str) -> bool:
+    # Only regions with data by the origin count, so that later rows cannot change the answer.
+    present = {name for column in data.columns for name in data.having(column)}
+    return any(child in present for child in data.children(region))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedSimlr(Fitted):
+    """`Simlr`, fitted.
+
+    Attributes:
+        trend: The fitted tf-v-SIR expert.
+        urgency: The trained NN-CPD.
+    """
+
+    model: Simlr
+    _context: Context
+    trend: FittedTfvSir
+    urgency: FittedUrgency
+    _evidence: Mapping[str, Mapping[str, int]]
+
+    def _mixture(self, region: str) -> Mixture:
+        trend = self.trend._trends[region]
+        return Mixture(trend, self._evidence[region], self.model.tables, self.urgency)
+
+    def forecast(self, horizon: int = 4) -> Forecast:
+        """Forecast 1 to `horizon` weeks ahead.
+
+        `details["explanation"]` gives, for each week, the probability of a change of trend, the
+        probabilities that policy is tightened, kept or relaxed, the urgency from -1 (relax) to 1
+        (tighten), and each expert's forecast.
+        """
+        check_horizon(horizon)
+
+        def solve(region: str) -> tuple[pd.DataFrame, np.ndarray]:
+            mixture, rng = self._mixture(region), child_rng(self.trend._seed, region)
+            try:
+                table, present = mixture.explain(horizon)
+            except InputError as error:
+                raise InputError(f"{region}: {error}") from error
+            return table, mixture.sample(present, self.model.trend.draws, horizon, rng)[0]
+
+        solved, refused = each_region(self._evidence, solve)
+        name = self.model.name
+        keyed = {(name, region, self.origin): table for region, (table, _) in solved.items()}
+        explanation = pd.concat(keyed, names=["model", "region", "origin"]).droplevel(-1)
+        explanation.insert(1, "target_date", self.origin + WEEK * explanation["horizon"])
+        return Forecast.from_draws(
+            name,
+            self.origin,
+            {region: paths for region, (_, paths) in solved.items()},
+            {region: table["simlr"] for region, (table, _) in solved.items()},
+            details={"explanation": explanation.reset_index()},
+            **self._context.noting(refused=refused).extras(name),
+        )
+
+    def network(self, region: str | None = None, horizon: int = 4) -> PolicyNetwork:
+        """The Bayesian network behind a region's forecast; by default the first region's."""
+        check_horizon(horizon)
+        region = region or next(iter(self._evidence))
+        check_choice("region", region, self._evidence)
+        mixture = self._mixture(region)
+        point = mixture.explain(horizon)[0]["simlr"].to_numpy()
+        model = unroll(self.model.tables, mixture.urgency_rows(point[:-1]))
+        return PolicyNetwork(model, dict(mixture.evidence))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The weekly `beta` and `gamma` of each region."""
+        return self.trend.to_frame()
+
+    def plot(self) -> Figure:
+        """The four-week forecast, explained: the experts, and the chance of a change of trend."""
+        from simlr_pgm._plots import plot_explanation
+
+        return plot_explanation(self.forecast())

@@ -7,6 +7,7 @@ import sys
 import typer
 
 from epiweave import _data_commands
+from epiweave._hybrid.commands import scenario
 
 app = typer.Typer(
     help="Fit epidemic models, compare inference methods and check forecasts.",
@@ -23,6 +24,7 @@ def _root() -> None:
 
 app.command()(_data_commands.read)
 app.command()(_data_commands.fetch)
+app.command()(scenario)
 
 
 def main() -> None:

@@ -52,10 +52,12 @@ class Regression(Stored):
     Attributes:
         fit: LightGBM's model as text, a fitted scikit-learn regressor, or None for zero.
         gain: How much each predictor lowered the squared error.
+        strength: A factor on every prediction.
     """
 
     fit: Any
     gain: np.ndarray
+    strength: float = 1.0
 
     @cached_property
     def _booster(self) -> Any:
@@ -74,7 +76,7 @@ class Regression(Stored):
             values = self._booster.predict(rows[new], num_threads=1)
         else:
             values = np.ravel(self.fit.predict(rows[new]))
-        return values[new.cumsum() - 1].reshape(features.shape[:-1])
+        return self.strength * values[new.cumsum() - 1].reshape(features.shape[:-1])
 
 
 def check_regressor(regressor: Any) -> None:

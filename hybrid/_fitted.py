@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -12,14 +13,18 @@ import pandas as pd
 from epibase._data import EpiData
 from epibase._dates import DAY
 from epibase._errors import InputError, check_choice, some_of
+from epibase._files import PathLike
 from epibase._fitting import Context, Fitted, check_horizon
 from epibase._forecast import QUANTILES, Forecast
+from epibase._tasks import Progress
 from hybrid._assumptions import MODES
-from hybrid._intervals import error_scale, even_levels, past_errors, with_error
+from hybrid._intervals import ERRORS, even_levels, past_errors
 from hybrid._learning import Learned, features, training_days
 from hybrid._projection import Future, Member, Path, Problem, held_future
+from hybrid._scenario import Projections, Scenario
 from hybrid._series import Inputs, held
 from hybrid._tables import forecast_details, influence_table, transmission_table
+from hybrid._what_if import project_scenarios
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,11 +64,11 @@ class FittedHybrid(Fitted):
             runs = [self._project(member, region, future) for member in self._members]
             weekly = np.array([7 * run.cases[6::7, 0] for run in runs])
             errors[region] = self._errors(region, horizon, given is not None)
-            scale = error_scale(errors[region], weekly[0])
+            scale = ERRORS.scale(errors[region], weekly[0])
             if len(runs) == 1:
-                values = with_error(weekly[0], scale, np.array(QUANTILES))
+                values = ERRORS.apply(weekly[0], scale, QUANTILES)
             else:
-                mixture = with_error(weekly[1:], scale, even_levels(999))
+                mixture = ERRORS.apply(weekly[1:], scale, even_levels(999))
                 values = np.quantile(mixture, QUANTILES, axis=(0, 1))
             paths[region], quantiles[region], points[region] = runs[0], np.sort(values.T), weekly[0]
         name = self.model.name if given is None else f"{self.model.name}-conditional"
@@ -73,6 +78,32 @@ class FittedHybrid(Fitted):
         return Forecast.from_quantiles(
             name, self.origin, quantiles, points, details=details, **extras
         )
+
+    def scenarios(
+        self,
+        scenarios: Scenario | Mapping[str, Scenario],
+        horizon: int = 4,
+        *,
+        given: EpiData | None = None,
+        refits: int = 30,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> Projections:
+        """Project each scenario beside the baseline of `forecast`. The relation is not causal.
+
+        Args:
+            scenarios: One scenario, or several by name.
+            horizon: Weeks ahead.
+            given: As in `forecast`: the scenarios then change what truly happened.
+            refits: Fits on block-bootstrap samples, each with its own draw from the priors. They
+                give the uncertainty of the differences.
+            executor: A process pool, or a Dask client's `get_executor()`.
+            progress: Called with a label, the refits done and the refits in all.
+            checkpoint: A folder in which finished refits are kept.
+        """
+        work = (executor, progress, checkpoint)
+        return project_scenarios(self, scenarios, horizon, given, refits, *work)
 
     def influence(self) -> pd.DataFrame:
         """Friedman's relative influence in %, as `region, predictor, label, influence`."""

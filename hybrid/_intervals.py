@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hybrid._learning import Learned
 from hybrid._projection import Member, Problem, held_future, true_future
 
-REFIT_WEEKS = 8
 _LONGEST_CHECKED = 8
 _LEAST_HISTORY_DAYS = 21
 
-# Chosen by WIS on half of the US states; see benchmarks/hybrid_tuning.py.
-_USUAL_ERROR, _GROWTH, _PRIOR_ORIGINS = 0.15, 0.8, 6
-_DEGREES, _STRETCH = 4, 1.0
+_USUAL_ERROR, _GROWTH = 0.15, 0.8
 
 
 def past_errors(
@@ -32,8 +31,8 @@ def past_errors(
     """
     series, weeks = problem.series[region], min(horizon, _LONGEST_CHECKED)
     last, blocks = len(series.cases) - 1, [np.empty((0, weeks))]
-    for learned in earlier:
-        origins = last - np.arange(learned.back, max(learned.back - 7 * REFIT_WEEKS, 0), -7)
+    for learned, replaced in zip(earlier, [*(e.back for e in earlier[1:]), 0], strict=False):
+        origins = last - np.arange(learned.back, replaced, -7)
         origins = origins[origins >= _LEAST_HISTORY_DAYS]
         if not len(origins):
             continue
@@ -48,26 +47,42 @@ def past_errors(
     return np.concatenate(blocks)
 
 
-def error_scale(errors: np.ndarray, weekly: np.ndarray) -> np.ndarray:
-    """The scale of the error in each week of the projection `weekly`.
+@dataclass(frozen=True)
+class ErrorModel:
+    """Student's t errors in log(weekly cases + 1). benchmarks/hybrid_tuning.py chose the values.
 
-    It is the mean absolute past error, drawn towards a usual value when there are few. Beyond the
-    weeks that were checked it grows as the square root, and it is never below Poisson noise.
+    Attributes:
+        prior_origins: The usual error weighs as much as so many earlier origins.
+        stretch: The scale over the mean absolute error.
+        degrees: The degrees of freedom.
     """
-    checked, weeks = errors.shape[1], np.arange(1, len(weekly) + 1)
-    usual = _USUAL_ERROR * weeks[:checked] ** _GROWTH
-    known = (~np.isnan(errors)).sum(axis=0)
-    mean = (np.nansum(np.abs(errors), axis=0) + _PRIOR_ORIGINS * usual) / (known + _PRIOR_ORIGINS)
-    scale = np.r_[mean, mean[-1] * np.sqrt(weeks[checked:] / checked)]
-    return np.maximum(np.maximum.accumulate(_STRETCH * scale), 0.8 / np.sqrt(weekly + 1))
+
+    prior_origins: float = 6
+    stretch: float = 1.0
+    degrees: float = 4
+
+    def scale(self, errors: np.ndarray, weekly: np.ndarray) -> np.ndarray:
+        """The scale of the error in each week of the projection `weekly`, from `past_errors`.
+
+        Beyond the weeks that were checked it grows as the square root. It is never below Poisson
+        noise.
+        """
+        checked, weeks = errors.shape[1], np.arange(1, len(weekly) + 1)
+        usual = self.prior_origins * _USUAL_ERROR * weeks[:checked] ** _GROWTH
+        known = (~np.isnan(errors)).sum(axis=0)
+        mean = (np.nansum(np.abs(errors), axis=0) + usual) / (known + self.prior_origins)
+        scale = self.stretch * np.r_[mean, mean[-1] * np.sqrt(weeks[checked:] / checked)]
+        return np.maximum(np.maximum.accumulate(scale), 0.8 / np.sqrt(weekly + 1))
+
+    def apply(self, weekly: np.ndarray, scale: np.ndarray, levels: ArrayLike) -> np.ndarray:
+        """Projections of shape (…, weeks) at the error's quantile `levels`, on a new first axis."""
+        from scipy.special import stdtrit
+
+        shift = stdtrit(self.degrees, levels).reshape(-1, *[1] * weekly.ndim) * scale
+        return ((weekly + 1) * np.exp(shift.clip(max=12)) - 1).clip(min=0)
 
 
-def with_error(weekly: np.ndarray, scale: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Projections of shape (…, weeks) at the error's quantile `levels`, on a new first axis."""
-    from scipy.special import stdtrit
-
-    shift = stdtrit(_DEGREES, levels).reshape(-1, *[1] * weekly.ndim) * scale
-    return ((weekly + 1) * np.exp(shift.clip(max=12)) - 1).clip(min=0)
+ERRORS = ErrorModel()
 
 
 def even_levels(count: int) -> np.ndarray:

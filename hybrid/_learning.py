@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 # Neighbouring days repeat each other, so a large pool loses little by skipping some.
 _MOST_ROWS = 4000
 _BLOCK_DAYS = 28
+_CHANGE_DAYS = 21
+_USUAL_STRENGTH, _STRENGTH_SD, _STRENGTH_RANGE = 0.3, 0.3, (0.1, 1.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,13 +114,22 @@ def learn(
     def fit(regions: Sequence[str], key: str) -> Regression:
         parts = [rows[r] for r in regions]
         parts = [part for part in parts if not np.isnan(part.centre).all()] or parts[:1]
-        x, y, age = (
-            np.concatenate([getattr(p, name) for p in parts]) for name in ("x", "y", "age")
-        )
-        kept = np.arange(0, len(y), len(y) // _MOST_ROWS + 1)
-        if resample and len(kept):
-            kept = kept[_block_bootstrap(age[kept], child_rng(seed, "blocks", key))]
-        return regress(model.regressor, x[kept], y[kept], signs, child_seed(seed, "trees", key))
+        x, y, age = (np.concatenate([getattr(p, k) for p in parts]) for k in ("x", "y", "age"))
+
+        def on(kept: np.ndarray) -> Regression:
+            kept = kept[:: len(kept) // _MOST_ROWS + 1]
+            if resample and len(kept):
+                kept = kept[_block_bootstrap(age[kept], child_rng(seed, "blocks", key))]
+            return regress(model.regressor, x[kept], y[kept], signs, child_seed(seed, key))
+
+        whole = on(np.arange(len(y)))
+        if not model.shrink or whole.fit is None:
+            return whole
+        split = np.median(age)
+        strength, error = _strength(on(np.flatnonzero(age > split)), parts, split)
+        if resample:
+            strength += error * child_rng(seed, "strength", key).normal()
+        return replace(whole, strength=float(np.clip(strength, *_STRENGTH_RANGE)))
 
     regressions = (fit(pool, ""),) if pool else tuple(fit([r], r) for r in targets)
     relations = {
@@ -126,6 +137,32 @@ def learn(
         for i, region in enumerate(targets)
     }
     return Learned(back, regressions, relations)
+
+
+def _strength(older: Regression, parts: Sequence[_Rows], split: float) -> tuple[float, float]:
+    """The slope of three-week changes in log β on those that `older` predicts, and its error.
+
+    `older` saw only rows older than `split`, and the changes end in the others. The level that a
+    change starts from is allowed for, since a high β falls whatever the predictors do. A normal
+    prior settles what the data cannot.
+    """
+    changes = []
+    for part in parts:
+        _, now, then = np.intersect1d(part.age + _CHANGE_DAYS, part.age, return_indices=True)
+        now, then = now[part.age[now] <= split], then[part.age[now] <= split]
+        if len(now):
+            f = older.predict(part.x[np.r_[now, then]]).reshape(2, -1)
+            changes.append([part.y[now] - part.y[then], f[0] - f[1], part.y[then]])
+    if not changes:
+        return _USUAL_STRENGTH, _STRENGTH_SD
+    true, predicted, start = np.concatenate(changes, axis=1)
+    allowed = np.c_[np.ones(len(start)), start]
+    true, predicted = (v - allowed @ np.linalg.lstsq(allowed, v)[0] for v in (true, predicted))
+    # Overlapping changes repeat each other, and so in part do the regions.
+    noise = (true.var() + 1e-9) * _CHANGE_DAYS * np.sqrt(len(changes))
+    precision = predicted @ predicted / noise + _STRENGTH_SD**-2
+    mean = (predicted @ true / noise + _USUAL_STRENGTH * _STRENGTH_SD**-2) / precision
+    return mean, precision**-0.5
 
 
 def _block_bootstrap(age: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -18,12 +18,12 @@ from hybrid._boosting import Boosting, check_regressor
 from hybrid._covariates import choose
 from hybrid._disease import PAPERS, Disease, Outset, constants, has_priors
 from hybrid._fitted import FittedHybrid
-from hybrid._intervals import REFIT_WEEKS
 from hybrid._inverse import Track
 from hybrid._projection import Problem
 from hybrid._series import Inputs
 
 _MOST_POOLED = 100
+_REFIT_WEEKS = 8
 _GENTLE_BOOSTING = Boosting(trees=60, learning_rate=0.03, leaves=6, least_in_leaf=20, monotone=True)
 
 
@@ -41,6 +41,7 @@ class Hybrid(Settings):
         anchor: Ties β to its recent value; None leaves it to the regression.
         smooth: Days over which the predictors and β are averaged for the regression.
         lag: Days by which β follows the predictors.
+        shrink: Scale the regression by how well it foretold changes in β that it had not seen.
         pool: Learn one regression from all regions (the 100 with most cases), each about its
             own mean.
         window: Only this many latest days train; None is all.
@@ -59,7 +60,8 @@ class Hybrid(Settings):
     regressor: Any = _GENTLE_BOOSTING
     anchor: Anchor | None = Anchor()  # noqa: RUF009
     smooth: int = 7
-    lag: int = 7
+    lag: int = 14
+    shrink: bool = True
     pool: bool = True
     window: int | None = 364
     least_cases: float = 70
@@ -93,6 +95,7 @@ class Hybrid(Settings):
         papers = cls(predictors, disease, Boosting(), anchor=None, smooth=1, lag=0, pool=False)
         return replace(
             papers,
+            shrink=False,
             window=None,
             least_cases=0,
             vaccination=paper != "pre-vaccination",
@@ -107,7 +110,7 @@ class Hybrid(Settings):
         for draw in range(self.draws * has_priors(self.disease)):
             c = constants(self.disease, child_rng(seed, "disease", draw))
             members.append(problem.member(c, problem.invert(c), child_seed(seed, draw)))
-        weeks_back = range(self.calibration, 0, -REFIT_WEEKS)
+        weeks_back = range(self.calibration, 0, -_REFIT_WEEKS)
         earlier = tuple(problem.learn(tracks, seed, back=7 * weeks) for weeks in weeks_back)
         return FittedHybrid(self, context, problem, tuple(members), earlier, seed)
 
@@ -129,7 +132,8 @@ class Hybrid(Settings):
         problem = Problem(self, columns, series, tuple(r for r in pool if r in series), targets)
         tracks = problem.invert(c)
         notes = assumptions(inputs, series, {r: tracks[r] for r in targets}, self.outset)
-        notes += missing_predictors(columns, {r: series[r] for r in targets})
+        if self.predictors != ():
+            notes += missing_predictors(columns, {r: series[r] for r in targets})
         refused = {r: reason for r, reason in refused.items() if r in cleaned.targets}
         return problem, tracks, context.noting(notes, refused)
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hybrid._model import Hybrid
 
 _LEAST_PEERS = 3
+_RECENT_DAYS = 10
 
 
 class Future(NamedTuple):
@@ -109,9 +110,7 @@ class Problem(Stored):
         longest = max(len(series.cases) for series in self.series.values())
         own = {}
         for region, track in tracks.items():
-            weekly = 7 * self.series[region].cases
-            log_r = np.log(track.recent_beta(anchor.days) / track.threshold)
-            log_r *= weekly / (weekly + anchor.few_cases)
+            log_r = anchor._own_log_r(track, 7 * self.series[region].cases)
             own[region] = np.r_[np.zeros(longest - len(log_r)), log_r]
         families: dict[str, list[np.ndarray]] = {}
         for region in self.pool:
@@ -137,7 +136,7 @@ class Problem(Stored):
     ) -> Path:
         """Restart from the inverted state on each day of `origins`, and run through `future`."""
         model, track = self.model, member.tracks[region]
-        recent = model.anchor.days if model.anchor else 0
+        recent = _RECENT_DAYS if model.anchor else 0
         before = recent + model.smooth + model.lag
         past = self.series[region].covariates[
             (origins + np.arange(-before, 0)[:, None]).clip(min=0)

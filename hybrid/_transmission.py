@@ -1,0 +1,97 @@
+"""The inverse method on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from epibase._cleaning import CleaningStep
+from epibase._data import EpiData
+from epibase._display import summary_html
+from epibase._errors import check_choice, some_of
+from epibase._store import Stored
+from epibase.cleaning import ROBUST
+from hybrid._disease import Disease, Outset, constants
+from hybrid._model import Hybrid
+from hybrid._tables import transmission_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Transmission(Stored):
+    """β(t) and R(t) by the inverse method.
+
+    Attributes:
+        table: A row for each `region` and `date`. `cases` is the trailing 7-day mean, `floored`
+            marks where it was raised to half a case a week, and `forward` is what the model
+            returns when run on `beta`. Then come `reproduction` (R), the rates `mu`, `eta` and
+            `gamma`, and the compartments. The last day has no β, which needs the next day's count.
+        notes: What was assumed, and the regions that were refused.
+        repairs: What the cleaning changed.
+    """
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    repairs: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """By region: the last week's β and R, the days that met a rule, and the round-trip error."""
+        table = self.table.assign(
+            nonpositive=self.table["beta"] <= 0,
+            error=(self.table["forward"] / self.table["cases"] - 1).abs(),
+        )
+        regions = table.groupby("region", sort=False)
+        week = regions.tail(8).groupby("region", sort=False)[["beta", "reproduction"]].mean()
+        return week.assign(
+            days=regions.size(),
+            days_floored=regions["floored"].sum(),
+            days_beta_not_positive=regions["nonpositive"].sum(),
+            round_trip_error=regions["error"].max(),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The daily table."""
+        return self.table.copy()
+
+    def plot(self, kind: str = "transmission") -> Figure:
+        """Draw `transmission` (cases, β and R) or `rates` (μ, η and γ), for the first regions."""
+        from hybrid._plots import plot_rates, plot_transmission
+
+        check_choice("plot", kind, ("transmission", "rates"))
+        return plot_rates(self.table) if kind == "rates" else plot_transmission(self.table)
+
+    def __repr__(self) -> str:
+        return f"Transmission({some_of(self.table['region'].unique(), 3)})"
+
+    def _repr_html_(self) -> str:
+        return summary_html(repr(self), self.summary(), self.notes)
+
+
+def invert(
+    data: EpiData,
+    disease: Disease | None = None,
+    *,
+    vaccination: bool = True,
+    outset: Outset | None = None,
+    cleaning: Sequence[CleaningStep] = ROBUST,
+) -> Transmission:
+    """The β(t) under which the model gives each target region's 7-day mean cases.
+
+    The arguments are those of `Hybrid`. A prior counts as its midpoint.
+    """
+    model = Hybrid(
+        (),
+        disease or Disease(),
+        pool=False,
+        vaccination=vaccination,
+        outset=outset,
+        cleaning=tuple(cleaning),
+    )
+    problem, tracks, context = model._pose(data)
+    table = transmission_table(problem.series, tracks, constants(model.disease), context.origin)
+    return Transmission(table, (*context.refused.values(), *context.notes), context.repairs)

@@ -1,0 +1,221 @@
+"""Projecting scenarios, with the uncertainty of their differences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epibase._data import EpiData
+from epibase._dates import DAY, as_date
+from epibase._errors import InputError, check_choice, check_range
+from epibase._files import PathLike
+from epibase._fitting import check_horizon
+from epibase._forecast import QUANTILES, Forecast
+from epibase._tasks import Progress, child_rng, child_seed, run_tasks
+from hybrid._assumptions import MODES
+from hybrid._covariates import label
+from hybrid._disease import constants
+from hybrid._intervals import ERRORS, even_levels
+from hybrid._learning import features, training_days
+from hybrid._projection import Future, Member, Problem
+from hybrid._scenario import BASELINE, NOT_CAUSAL, Projections, Scenario
+from hybrid._series import MOST_RATE, Series
+from hybrid._tables import dates, stacked
+
+if TYPE_CHECKING:
+    from hybrid._fitted import FittedHybrid
+
+_SECOND_DOSE_RATE = 1 / 28
+_DAYS_SHOWN = 84
+_LEVELS = even_levels(199)
+
+Futures = Mapping[str, Future]
+
+
+def project_scenarios(
+    fitted: FittedHybrid,
+    scenarios: Scenario | Mapping[str, Scenario],
+    horizon: int,
+    given: EpiData | None,
+    refits: int,
+    executor: Executor | None,
+    progress: Progress | None,
+    checkpoint: PathLike | None,
+) -> Projections:
+    """The work of `FittedHybrid.scenarios`."""
+    check_horizon(horizon)
+    check_range("refits", refits, 1, 1000, whole=True)
+    named = dict(scenarios) if isinstance(scenarios, Mapping) else {"scenario": scenarios}
+    if not named or BASELINE in named or not all(isinstance(s, Scenario) for s in named.values()):
+        raise InputError(f"Give a Scenario, or a dict of them under names other than {BASELINE!r}.")
+    problem, mode = fitted._problem, "forecast" if given is None else "conditional"
+    baseline, notes = fitted._futures(7 * horizon, given)
+    futures, warnings = {}, {}
+    for region, future in baseline.items():
+        changed = [_changed(fitted, region, future, one) for one in named.values()]
+        futures[region] = _side_by_side([future, *changed])
+        for (name, scenario), new in zip(named.items(), changed, strict=True):
+            for warning in _warnings(fitted, region, scenario, new):
+                warnings[f"{name}, {region}: {warning}"] = None
+    tasks = [(problem, futures, child_seed(fitted._seed, "refit", i)) for i in range(refits)]
+    work = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
+    refitted = run_tasks(_refit, tasks, label="Refits", **work)  # type: ignore[arg-type]
+    central = _run(problem, fitted._members[0], futures)
+    runs = {r: np.array([central[r], *(one[r] for one in refitted)]) for r in futures}
+    scales = {
+        r: ERRORS.scale(fitted._errors(r, horizon, given is not None), 7 * central[r][0, 6::7])
+        for r in futures
+    }
+    notes = [NOT_CAUSAL, MODES[mode], *notes, *fitted.notes]
+    return _collect(fitted, [BASELINE, *named], mode, runs, scales, tuple(warnings), tuple(notes))
+
+
+def _changed(fitted: FittedHybrid, region: str, future: Future, scenario: Scenario) -> Future:
+    columns, series, origin = fitted._problem.columns, fitted._problem.series[region], fitted.origin
+    start = 1 if scenario.start is None else (as_date(scenario.start) - origin).days
+    if not 1 <= start < len(future.rates):
+        raise InputError(
+            f"The scenario starts on {origin + start * DAY:%Y-%m-%d}. Pick a date after the origin "
+            f"{origin:%Y-%m-%d} and before the horizon, {origin + len(future.rates) * DAY:%Y-%m-%d}."
+        )
+    covariates, rates = future.covariates.copy(), future.rates.copy()
+    for name, value in {**scenario.levels, **scenario.shifts}.items():
+        if not columns:
+            raise InputError(f"The fit has no predictors, so {name!r} cannot be set. Add its data.")
+        check_choice("predictor", name, columns)
+        values = covariates[start:, 0, columns.index(name)]
+        values[:] = value if name in scenario.levels else values + value
+    if scenario.pace is not None or scenario.doses is not None:
+        _vaccinate(rates[:, :, 0], start, scenario, series)
+    return Future(covariates, rates)
+
+
+def _vaccinate(rates: np.ndarray, start: int, scenario: Scenario, series: Series) -> None:
+    eta, gamma = rates[start:, 1], rates[start:, 2]
+    if series.population is None:
+        return
+    if scenario.doses is None:
+        eta *= scenario.pace
+    else:
+        eligible = series.eligible * np.prod(1 - rates[:start, 1])
+        eta[:] = scenario.doses / (eligible - scenario.doses * np.arange(len(eta))).clip(min=1)
+        gamma[gamma == 0] = _SECOND_DOSE_RATE
+    eta.clip(max=MOST_RATE, out=eta)
+
+
+def _warnings(
+    fitted: FittedHybrid, region: str, scenario: Scenario, future: Future
+) -> Iterator[str]:
+    problem, member = fitted._problem, fitted._members[0]
+    series = problem.series[region]
+    days = training_days(problem.model, series, member.tracks[region])
+    seen = features(problem.model, series.covariates)[days]
+    for name in (*scenario.levels, *scenario.shifts):
+        i = problem.columns.index(name)
+        known, value = seen[:, i][~np.isnan(seen[:, i])], future.covariates[-1, 0, i]
+        if not len(known):
+            yield f"{label(name)} has no values on the training days, so setting it has no effect."
+            continue
+        if not known.min() - 1e-6 <= value <= known.max() + 1e-6:
+            yield (
+                f"{label(name)} = {value:.3g} is outside the range seen in training "
+                f"({known.min():.3g} to {known.max():.3g}), so its effect is not known here."
+            )
+        if member.learned.regression(region).gain[i] == 0:
+            yield f"the fit makes no use of {label(name)}, so setting it has no effect."
+    if scenario.pace is None and scenario.doses is None:
+        return
+    fastest, asked = series.rates[:, 1].max(), future.rates[:, 1].max()
+    if series.population is None:
+        yield "no population is known, so vaccination has no effect. Give the population."
+    elif scenario.pace is not None and asked == 0 < scenario.pace:
+        yield "nobody is being vaccinated, so the pace has no effect. Set the doses a day."
+    elif asked > fastest:
+        yield (
+            f"first doses reach {asked:.2%} of the eligible a day, outside the range seen in "
+            f"training (up to {fastest:.2%})."
+        )
+
+
+def _side_by_side(futures: Sequence[Future]) -> Future:
+    covariates, rates = zip(*futures, strict=True)
+    return Future(np.concatenate(covariates, axis=1), np.concatenate(rates, axis=2))
+
+
+def _run(problem: Problem, member: Member, futures: Futures) -> dict[str, np.ndarray]:
+    """Each region's 7-day means, of shape (scenarios, days)."""
+    runs = {}
+    for region, (covariates, rates) in futures.items():
+        origins = np.full(covariates.shape[1], len(problem.series[region].cases) - 1)
+        runs[region] = problem.project(member, region, origins, Future(covariates, rates)).cases.T
+    return runs
+
+
+def _refit(problem: Problem, futures: Futures, seed: int) -> dict[str, np.ndarray]:
+    c = constants(problem.model.disease, child_rng(seed, "disease"))
+    return _run(problem, problem.member(c, problem.invert(c), seed, resample=True), futures)
+
+
+def _collect(
+    fitted: FittedHybrid,
+    names: Sequence[str],
+    mode: str,
+    runs: Mapping[str, np.ndarray],
+    scales: Mapping[str, np.ndarray],
+    warnings: tuple[str, ...],
+    notes: tuple[str, ...],
+) -> Projections:
+    """Summarise runs of shape (fits, scenarios, days), of which the first fit is the main one."""
+    origin, daily, totals = fitted.origin, [], []
+    quantiles: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
+    for region, means in runs.items():
+        days = np.arange(means.shape[2]) + 1
+        scale = np.interp(days, 7 * np.arange(len(scales[region]) + 1), np.r_[0, scales[region]])
+        # Past errors already hold the baseline's uncertainty, so a refit adds only its contrast.
+        week = 7 * means
+        week = (week + 1) * (week[0, 0] + 1) / (week[:, :1] + 1) - 1
+        draws = ERRORS.apply(week[1:], scale, _LEVELS).reshape(-1, *week.shape[1:])
+        for i, name in enumerate(names):
+            quantiles[name][region] = np.sort(np.quantile(draws[:, i, 6::7], QUANTILES, axis=0).T)
+            kinds = {"cases": (week[0, i], draws[:, i])}
+            if i:
+                kinds["difference"] = (week[0, i] - week[0, 0], draws[:, i] - draws[:, 0])
+            for quantity, (point, spread) in kinds.items():
+                key = {"scenario": name, "mode": mode, "region": region}
+                band = {"quantity": quantity, **_band(point / 7, spread / 7)}
+                daily.append(pd.DataFrame({**key, "date": dates(origin, days), **band}))
+                total = _band(point[6::7].sum(), spread[:, 6::7].sum(axis=1))
+                totals.append({**key, "quantity": quantity, **total})
+    weekly = Forecast.concat(
+        Forecast.from_quantiles(
+            name,
+            origin,
+            quantiles[name],
+            {region: 7 * means[0, i, 6::7] for region, means in runs.items()},
+            **fitted._context.extras(name) | {"notes": notes},
+        )
+        for i, name in enumerate(names)
+    )
+    table = pd.concat(daily, ignore_index=True)
+    return Projections(
+        mode, weekly, table, pd.DataFrame(totals), _observed(fitted), warnings, notes
+    )
+
+
+def _band(point: np.ndarray, draws: np.ndarray) -> dict[str, np.ndarray]:
+    low, high = np.quantile(draws, [0.05, 0.95], axis=0)
+    return {"value": point, "low": low, "high": high}
+
+
+def _observed(fitted: FittedHybrid) -> pd.DataFrame:
+    shown = {r: fitted._problem.series[r].cases[-_DAYS_SHOWN:] for r in fitted._problem.targets}
+    return stacked(
+        {
+            region: {"date": dates(fitted.origin, np.arange(1 - len(cases), 1)), "value": cases}
+            for region, cases in shown.items()
+        }
+    )

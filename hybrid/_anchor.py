@@ -32,11 +32,11 @@ class Anchor(Settings):
         few_cases: With this many cases a week, the region's own log R is halved, as noise.
     """
 
-    half_life: float = 18.0
+    half_life: float = 12.0
     settle: float = 0.5
     momentum: float = 0.8
-    peers: float = 0.5
-    few_cases: float = 50.0
+    peers: float = 0.25
+    few_cases: float = 200.0
 
     def __post_init__(self) -> None:
         check_range("half_life", self.half_life, 0.1)

@@ -45,12 +45,42 @@ class Boosting(Settings):
         check_range("threads", self.threads, 1, 512, whole=True)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Trees(Stored):
+    """A LightGBM booster, which is stored as its text."""
+
+    text: str
+
+    @classmethod
+    def of(cls, booster: Any) -> Trees:
+        """Wrap a live booster. Writing its text takes half as long as training, so that waits."""
+        trees = object.__new__(cls)
+        vars(trees)["booster"] = booster
+        return trees
+
+    def __getattr__(self, name: str) -> str:
+        if name != "text":
+            raise AttributeError(name)
+        return self.booster.model_to_string()
+
+    @cached_property
+    def booster(self) -> Any:
+        """The booster, parsed from the text when it is first needed."""
+        import lightgbm
+
+        return lightgbm.Booster(model_str=self.text)
+
+    def predict(self, rows: np.ndarray) -> np.ndarray:
+        """Predict on one thread."""
+        return self.booster.predict(rows, num_threads=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Regression(Stored):
     """A fitted regression.
 
     Attributes:
-        fit: LightGBM's model as text, a fitted scikit-learn regressor, or None for zero.
+        fit: `Trees`, a fitted scikit-learn regressor, or None for zero.
         gain: How much each predictor lowered the squared error.
         strength: A factor on every prediction.
     """
@@ -59,12 +89,6 @@ class Regression(Stored):
     gain: np.ndarray
     strength: float = 1.0
 
-    @cached_property
-    def _booster(self) -> Any:
-        import lightgbm
-
-        return lightgbm.Booster(model_str=self.fit)
-
     def predict(self, features: np.ndarray) -> np.ndarray:
         """Predictions for an array whose last axis holds the predictors."""
         if self.fit is None:
@@ -72,10 +96,7 @@ class Regression(Stored):
         rows = features.reshape(-1, features.shape[-1])
         # Held predictors repeat from day to day, and each run of equal rows needs one prediction.
         new = np.r_[True, (rows[1:] != rows[:-1]).any(axis=1)]
-        if isinstance(self.fit, str):
-            values = self._booster.predict(rows[new], num_threads=1)
-        else:
-            values = np.ravel(self.fit.predict(rows[new]))
+        values = np.ravel(self.fit.predict(rows[new]))
         return self.strength * values[new.cumsum() - 1].reshape(features.shape[:-1])
 
 
@@ -126,7 +147,7 @@ def _boost(
         "min_data_in_bin": 1,
         "feature_pre_filter": False,
         "num_threads": settings.threads,
-        "force_col_wise": True,
+        "force_row_wise": True,
         "deterministic": True,
         "seed": seed,
         "verbosity": -1,
@@ -135,4 +156,4 @@ def _boost(
         parameters["monotone_constraints"] = list(signs)
     rows = lightgbm.Dataset(features, response, params=parameters)
     booster = lightgbm.train(parameters, rows, settings.trees, keep_training_booster=True)
-    return Regression(booster.model_to_string(), booster.feature_importance("gain"))
+    return Regression(Trees.of(booster.free_dataset()), booster.feature_importance("gain"))

@@ -94,4 +94,4 @@ def covariate(data: EpiData, column: str) -> tuple[pd.DataFrame, list[str]]:
             # Rounding keeps a constant index constant, so that no tree splits on float noise.
             means[str(parent)] = (total / np.where(known > 0, known, np.nan)).round(9)
     own = frame.drop(columns=list(means), errors="ignore")
-    return pd.concat([own, pd.DataFrame(means, frame.index)], axis="columns"), list(means)
+    return own.join(pd.DataFrame(means, frame.index)), list(means)

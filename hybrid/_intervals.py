@@ -49,7 +49,7 @@ def past_errors(
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """Student's t errors in log(weekly cases + 1). benchmarks/hybrid_tuning.py chose the values.
+    """Student's t errors in log(weekly cases + 1). benchmarks/hybrid_tuning.py compares settings.
 
     Attributes:
         prior_origins: The usual error weighs as much as so many earlier origins.
@@ -59,7 +59,7 @@ class ErrorModel:
 
     prior_origins: float = 6
     stretch: float = 1.0
-    degrees: float = 4
+    degrees: float = 5
 
     def scale(self, errors: np.ndarray, weekly: np.ndarray) -> np.ndarray:
         """The scale of the error in each week of the projection `weekly`, from `past_errors`.

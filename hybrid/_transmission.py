@@ -40,7 +40,7 @@ class Transmission(Stored):
     repairs: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By region: the last week's β and R, the days that met a rule, and the round-trip error."""
+        """By region: last week's β and R, the days that met a rule, and the round-trip error."""
         table = self.table.assign(
             nonpositive=self.table["beta"] <= 0,
             error=(self.table["forward"] / self.table["cases"] - 1).abs(),

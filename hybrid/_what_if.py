@@ -80,7 +80,7 @@ def _changed(fitted: FittedHybrid, region: str, future: Future, scenario: Scenar
     if not 1 <= start < len(future.rates):
         raise InputError(
             f"The scenario starts on {origin + start * DAY:%Y-%m-%d}. Pick a date after the origin "
-            f"{origin:%Y-%m-%d} and before the horizon, {origin + len(future.rates) * DAY:%Y-%m-%d}."
+            f"{origin:%Y-%m-%d} and before the horizon, {len(future.rates)} days later."
         )
     covariates, rates = future.covariates.copy(), future.rates.copy()
     for name, value in {**scenario.levels, **scenario.shifts}.items():

@@ -2,6 +2,7 @@
 
 from epibase import cleaning, scores
 from epibase._backtest import Backtest, backtest
+from epibase._boosted import Boosted
 from epibase._data import EpiData
 from epibase._errors import InputError
 from epibase._example import example
@@ -17,6 +18,7 @@ from epibase._slow import Slow
 __all__ = [
     "QUANTILES",
     "Backtest",
+    "Boosted",
     "EpiData",
     "FittedModel",
     "Forecast",

@@ -96,7 +96,7 @@ def forecast_at(
         fitted = model.fit(data.until(origin), seed=child_seed(seed, f"{origin:%Y-%m-%d}"))
         made = fitted.forecast(horizon=horizon)
     except InputError as error:
-        refused = failure_table(name, origin, dict.fromkeys(data.targets, str(error)))
+        refused = failure_table(name, origin, dict.fromkeys(data.targets or [""], str(error)))
         return Forecast.from_quantiles(name, origin, {}, failures=refused)
     if not isinstance(made, Forecast):
         raise InputError(
@@ -105,6 +105,27 @@ def forecast_at(
         )
     wanted = made.table[made.table["region"].isin(data.targets)]
     return replace(made, table=wanted.assign(model=name), failures=made.failures.assign(model=name))
+
+
+def forecast_each(
+    models: Mapping[str, Model],
+    data: EpiData,
+    horizon: int,
+    seed: int,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> Forecast:
+    """Every model's forecast from the data's origin, the same as in a backtest."""
+    tasks = [(name, model, data, data.origin, horizon, seed) for name, model in models.items()]
+    made = run_tasks(forecast_at, tasks, executor=executor, progress=progress, label="Forecast")
+    return _joined(made)
+
+
+def _joined(made: Sequence[Forecast]) -> Forecast:
+    forecasts = Forecast.concat(made)
+    if forecasts.table.empty:
+        raise InputError("".join(forecasts.failures["reason"][-1:]) or "No model gave a forecast.")
+    return forecasts
 
 
 def _lean_forecast_at(*task: object) -> Forecast:
@@ -167,9 +188,7 @@ def backtest(
     made += [_matching(other, data, origins, horizon) for other in others]
     weekly = data.weekly(end=start + WEEK * ((data.origin - start).days // 7))[list(data.targets)]
     observed = weekly.melt(ignore_index=False, var_name="region").dropna().reset_index()
-    forecasts = replace(Forecast.concat(made), observed=observed)
-    if forecasts.table.empty:
-        raise InputError(f"No forecast could be made. {''.join(forecasts.failures['reason'][-1:])}")
+    forecasts = replace(_joined(made), observed=observed)
     table = scores.score(forecasts, data)
     if table.empty:
         raise InputError(

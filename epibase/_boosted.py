@@ -48,7 +48,7 @@ class Boosted(Settings):
 
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedBoosted:
         """Train on every region's weeks up to the origin."""
-        cleaned, context = prepare(data, self.cleaning)
+        cleaned, context = prepare(data, self.cleaning, columns=["cases"])
         past = history(cleaned, self.holidays)
         expected, weight = past.past.expected(_TRAINED_WEEKS), past.weight
         rows = []

@@ -11,6 +11,17 @@ import pandas as pd
 
 from epibase._periods import report_periods, spread, usual_step
 
+_NO_REPAIRS = pd.DataFrame(columns=["region", "date", "column", "step", "before", "after"]).astype(
+    {
+        "region": str,
+        "date": "datetime64[ns]",
+        "column": str,
+        "step": str,
+        "before": float,
+        "after": float,
+    }
+)
+
 
 @dataclass(frozen=True)
 class Counts:
@@ -38,9 +49,7 @@ class CleaningStep(Protocol):
 
 def no_repairs() -> pd.DataFrame:
     """An empty record of repairs."""
-    kinds = {"region": str, "date": "datetime64[ns]", "column": str, "step": str}
-    kinds |= {"before": float, "after": float}
-    return pd.DataFrame({name: pd.Series(dtype=kind) for name, kind in kinds.items()})
+    return _NO_REPAIRS.copy()
 
 
 def repair(
@@ -48,11 +57,13 @@ def repair(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Clean each column of a date-by-region frame; return it with the record of changes."""
     grid, dates = reports.to_numpy(copy=True), reports.index.to_numpy()
-    changes: list[tuple[str, np.datetime64, str, float, float]] = []
+    changes: list[tuple[np.ndarray, ...]] = []
 
     def record(name: str, counts: Counts, before: np.ndarray, after: np.ndarray) -> None:
-        for i in np.flatnonzero((before != after) & ~(np.isnan(before) & np.isnan(after))):
-            changes.append((counts.region, counts.dates[i], name, before[i], after[i]))
+        i = np.flatnonzero((before != after) & ~(np.isnan(before) & np.isnan(after)))
+        if len(i):
+            region, step = np.full((2, len(i)), [[counts.region], [name]], dtype=object)
+            changes.append((region, counts.dates[i], step, before[i], after[i]))
 
     for column, region in enumerate(reports.columns):
         raw = grid[:, column].copy()
@@ -71,6 +82,8 @@ def repair(
             counts = Counts(cleaned, counts.dates, region, step)
         grid[:, column] = np.nan
         grid[days, column] = counts.values
-    template = no_repairs().drop(columns="column")
-    table = pd.DataFrame(changes, columns=template.columns).astype(template.dtypes)
+    table = no_repairs().drop(columns="column")
+    if changes:
+        columns = map(np.concatenate, zip(*changes, strict=True))
+        table = pd.DataFrame(dict(zip(table, columns, strict=True))).astype(table.dtypes)
     return pd.DataFrame(grid, reports.index, reports.columns), table

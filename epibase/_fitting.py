@@ -70,20 +70,38 @@ class Context(Stored):
         }
 
 
+def at_origin(data: EpiData) -> EpiData:
+    """The data cut at their origin. With no explicit cut, the latest edition is the present."""
+    if not isinstance(data, EpiData):
+        raise InputError(f"A model fits an EpiData, not a {type(data).__name__}; use read(...).")
+    if data._cut is not None:
+        return data
+    return replace(data, _editions=None).until(data.origin)
+
+
 def prepare(
-    data: EpiData, steps: Sequence[CleaningStep], *, least_weeks: int = 1
+    data: EpiData,
+    steps: Sequence[CleaningStep],
+    *,
+    least_weeks: int = 1,
+    pooled: bool = True,
+    columns: Sequence[str] = ("cases", "deaths"),
 ) -> tuple[EpiData, Context]:
     """Cut at the origin, refuse regions that cannot be forecast, and clean the rest.
 
-    The data that come back hold no cases of a refused region, so it is not pooled either.
+    The data that come back hold no cases of a refused region, so it is not pooled either. Unless
+    `pooled`, `columns` are kept for the targets alone. Only `columns` are cleaned.
     """
-    if not isinstance(data, EpiData):
-        raise InputError(f"A model fits an EpiData, not a {type(data).__name__}; use read(...).")
-    origin = data.origin
-    known, reasons, late = data.until(origin), {}, []
+    known, reasons, late = at_origin(data), {}, []
+    origin = known.origin
+    if not pooled:
+        own = {c: known._series[c].filter(items=known.targets) for c in columns if known.having(c)}
+        own = {c: frame for c, frame in own.items() if frame.size or c != "cases"}
+        known = replace(known, _series={**known._series, **own})
     daily = known.daily("cases")
+    reported = dict(zip(daily.columns, daily.notna().to_numpy().T, strict=True))
     for region in dict.fromkeys([*known.targets, *daily.columns]):
-        days = daily.index[daily[region].notna()] if region in daily else daily.index[:0]
+        days = daily.index[reported.get(region, [])]
         if reason := _reason_to_refuse(known, region, days, least_weeks):
             reasons[region] = reason
         elif days[-1] < origin and region in known.targets:
@@ -96,7 +114,7 @@ def prepare(
         **known._series,
         "cases": known._series["cases"].drop(columns=list(reasons), errors="ignore"),
     }
-    cleaned = replace(known, _series=usable, _focus=tuple(targets)).clean(steps)
+    cleaned = replace(known, _series=usable, _focus=tuple(targets)).clean(steps, columns)
     observed = known.weekly()[targets].melt(ignore_index=False, var_name="region")
     notes = [
         f"Reports for {some_of(late)} end before the origin; the last known level fills the "

@@ -138,7 +138,7 @@ def finish(figure: Figure, xlabel: str = "", ylabel: str = "", *, legend: bool =
             entries.values(),
             entries.keys(),
             loc="outside upper center",
-            ncols=min(len(entries), 5),
+            ncols=len(entries) if sum(len(label) + 8 for label in entries) < 125 else 4,
             frameon=False,
             fontsize=9,
         )

@@ -26,7 +26,8 @@ class Slow(Settings):
     """SLOW: every coming week has as many cases as the last one.
 
     The quantiles at h weeks are those of the region's own h-week changes in log(cases + 1) over
-    the last `window` weeks, made symmetric, and never narrower than Poisson noise.
+    the last `window` weeks, made symmetric, and never narrower than Poisson noise. Weeks before the
+    count first reached a tenth of the last one are left out.
     """
 
     name: ClassVar[str] = "slow"
@@ -39,7 +40,7 @@ class Slow(Settings):
 
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedSlow:
         """Keep each target region's weekly counts. Nothing here is random."""
-        cleaned, context = prepare(data, self.cleaning)
+        cleaned, context = prepare(data, self.cleaning, pooled=False, columns=["cases"])
         weekly = cleaned.weekly()
         series = {region: weekly[region].dropna().to_numpy() for region in cleaned.targets}
         return FittedSlow(self, context, series)
@@ -69,11 +70,11 @@ def flat_quantiles(weekly: np.ndarray, horizon: int, window: int = _WINDOW) -> n
     from scipy.special import ndtri
 
     counts, normal = weekly.clip(min=0) + 1, ndtri(QUANTILES)
+    # The first climb from almost nothing will not recur from the present level.
+    settled = counts[np.argmax(counts >= counts[-1] / 10) :]
     widths = np.empty((horizon, len(QUANTILES)))
     for h in range(1, horizon + 1):
-        # Growth from a far lower level, as at an epidemic's start, would not recur from here.
-        lift = (counts[-1] / 2 - np.minimum(counts[h:], counts[:-h])).clip(min=0)
-        changes = np.log((counts[h:] + lift) / (counts[:-h] + lift))[-window:]
+        changes = np.log(settled[h:] / settled[:-h])[-window:]
         if len(changes) >= _FEW_CHANGES:
             widths[h - 1] = np.quantile(np.r_[changes, -changes], QUANTILES)
         else:

@@ -139,8 +139,8 @@ class FillGaps(Stored):
 class SpreadBatches(Stored):
     """Zeros amid large counts mean "no report": share the next report among those periods.
 
-    A run of up to `longest` days counts if the four weeks before it average at least `least`
-    cases a day. At the end of the series it becomes unknown, as its report is still to come.
+    A run of up to `longest` days counts if the week and the four weeks before it average at least
+    `least` cases a day. At the end of the series it becomes unknown, as its report is yet to come.
     """
 
     least: float = 10.0
@@ -149,11 +149,14 @@ class SpreadBatches(Stored):
     def __call__(self, counts: Counts) -> np.ndarray:
         raw, week = counts.values, 7 // counts.step
         values = raw.copy()
-        for start, end in _runs(raw == 0):
-            recent = raw[max(start - 4 * week, 0) : start]
-            level = min(_mean(recent), _mean(recent[-week:])) / counts.step
-            if not level >= self.least or (end - start) * counts.step > self.longest:
-                continue
+        starts, ends = np.array(_runs(raw == 0), dtype=int).reshape(-1, 2).T
+        totals, known = np.r_[0, np.nancumsum(raw)], np.r_[0, np.cumsum(~np.isnan(raw))]
+        batched = (ends - starts) * counts.step <= self.longest
+        for span in (week, 4 * week):
+            first = np.maximum(starts - span, 0)
+            days = np.maximum(known[starts] - known[first], 1) * counts.step
+            batched &= totals[starts] - totals[first] >= self.least * days
+        for start, end in zip(starts[batched], ends[batched], strict=True):
             if end == len(raw):
                 values[start:] = np.nan
             elif raw[end] > 0:
@@ -176,12 +179,12 @@ class CapDumps(Stored):
         values = counts.values.copy()
         if counts.step > 1 or len(values) < 8:
             return values
-        around = sliding_window_view(np.pad(counts.values, 7, constant_values=np.nan), 15)
-        around = np.delete(around, 7, axis=1)
-        largest = np.fmax.reduce(around, axis=1)
+        padded = np.r_[np.full(7, np.nan), counts.values, np.full(7, np.nan)]
+        around = np.array([padded[i : i + len(values)] for i in range(15) if i != 7])
+        largest = np.fmax.reduce(around)
         for day in np.flatnonzero((values > self.factor * largest) & (values >= self.least)):
             if largest[day] > 0:
-                values[day] = _mean(around[day])
+                values[day] = _mean(around[:, day])
         return values
 
 

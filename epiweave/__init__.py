@@ -1,0 +1,72 @@
+"""Fit epidemic models, compare inference methods and check forecasts.
+
+The names that most work needs are gathered here. Each loads on first use, which keeps the command
+line quick. The rest are in `epibase`, `simlr_pgm`, `hybrid` and `ilm_bayes`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epibase import (
+        Backtest,
+        Boosted,
+        EpiData,
+        Forecast,
+        InputError,
+        Slow,
+        backtest,
+        example,
+        fetch,
+        read,
+        read_distances,
+        read_forecasts,
+        read_regions,
+        write_hubverse,
+    )
+    from epiweave._ensemble import Ensemble
+    from epiweave._models import model
+    from epiweave._results import load, write
+    from hybrid import Hybrid
+    from simlr_pgm import Simlr, SimlrBayes, TfvSir
+
+__all__ = [
+    "Backtest",
+    "Boosted",
+    "Ensemble",
+    "EpiData",
+    "Forecast",
+    "Hybrid",
+    "InputError",
+    "Simlr",
+    "SimlrBayes",
+    "Slow",
+    "TfvSir",
+    "backtest",
+    "example",
+    "fetch",
+    "load",
+    "model",
+    "read",
+    "read_distances",
+    "read_forecasts",
+    "read_regions",
+    "write",
+    "write_hubverse",
+]
+
+_HOMES = ("epibase", "simlr_pgm", "hybrid", "epiweave._models", "epiweave._results")
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("epiweave")
+    if name in __all__:
+        return next(
+            getattr(home, name) for home in map(import_module, _HOMES) if hasattr(home, name)
+        )
+    raise AttributeError(f"module 'epiweave' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from epiweave import _data_commands
+from epiweave import _data_commands, _forecast_commands, _study_commands
 from epiweave._hybrid.commands import scenario
 
 app = typer.Typer(
@@ -17,14 +17,13 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _root() -> None:
-    pass
-
-
+app.command()(_study_commands.demo)
 app.command()(_data_commands.read)
 app.command()(_data_commands.fetch)
+app.command()(_forecast_commands.forecast)
+app.command()(_forecast_commands.backtest)
 app.command()(scenario)
+app.command()(_study_commands.reproduce)
 
 
 def main() -> None:

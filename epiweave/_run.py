@@ -8,7 +8,7 @@ import os
 import platform
 import sys
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -106,6 +106,13 @@ class Run:
     def warn(self, text: str) -> None:
         """Print a warning to standard error, even with `--quiet`."""
         self._bars.console.print(Text(f"Warning: {text}", "yellow"), soft_wrap=True)
+
+    def warn_all(self, lines: Sequence[str], most: int = 8) -> None:
+        """Print as many warnings as a terminal should get."""
+        for line in lines[:most]:
+            self.warn(line)
+        if len(lines) > most:
+            self.warn(f"… and {len(lines) - most} more in the report.")
 
     def show(self, table: pd.DataFrame, most_rows: int = 28) -> None:
         """Print the first rows of a table."""

@@ -77,7 +77,7 @@ class SimlrBayes(Settings):
 
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedSimlrBayes:
         """Draw from the posterior, given every region's weeks up to the origin."""
-        cleaned, context = prepare(data, self.cleaning)
+        cleaned, context = prepare(data, self.cleaning, columns=["cases"])
         from simlr_pgm._bayes_model import posterior_draws
 
         past = history(cleaned, self.holidays)

@@ -21,7 +21,7 @@ NO_POLICY_DATA = 27
 """The lag pattern after the 27 real ones: with no policy data the trend goes on."""
 
 # JAX compiles once for each shape, so shapes are rounded up to these multiples.
-_WEEK_BLOCK, _REGION_BLOCK = 32, 8
+_WEEK_BLOCK, _REGION_BLOCK = 64, 8
 
 
 def log_volatility(state: GrowthState) -> np.ndarray:

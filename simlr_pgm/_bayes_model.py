@@ -5,7 +5,6 @@ This module imports JAX: import it where it is used.
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,14 +13,16 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from numpyro.infer import MCMC, NUTS, SVI, Trace_ELBO, init_to_median
-from numpyro.infer.autoguide import AutoNormal
+from jax.flatten_util import ravel_pytree
+from numpyro import handlers
+from numpyro.infer import MCMC, NUTS, init_to_mean
+from numpyro.infer.util import constrain_fn, potential_energy
 
 from epibase._growth import MOMENTUM, PRIOR
 
 Arrays = Mapping[str, Any]
 
-_SVI_STEPS = 500
+_SVI_STEPS = 300
 _WARMUP = 400
 CHAINS = 2
 
@@ -84,37 +85,76 @@ def _policy_layer(data: Arrays, concentrations: Arrays) -> Any:
     return jnp.concatenate([trend.reshape(-1, 3), jnp.array([[0.0, 1.0, 0.0]])])
 
 
-@functools.partial(jax.jit, static_argnums=3)
-def _variational(key: Any, data: Arrays, concentrations: Arrays, draws: int) -> Arrays:
-    guide = AutoNormal(model, init_loc_fn=init_to_median(num_samples=31), init_scale=0.2)
+@jax.jit
+def _start(data: Arrays, concentrations: Arrays) -> Arrays:
+    """Each parameter at its prior mean, on the unconstrained scale."""
+
+    def latent(site: Arrays) -> bool:
+        return site["type"] == "sample" and not site["is_observed"]
+
+    at_mean = handlers.substitute(
+        model, substitute_fn=lambda s: s["fn"].mean if latent(s) else None
+    )
+    return {
+        name: dist.biject_to(site["fn"].support).inv(site["value"])
+        for name, site in handlers.trace(at_mean).get_trace(data, concentrations).items()
+        if latent(site)
+    }
+
+
+@jax.jit
+def _variational(data: Arrays, concentrations: Arrays, steps: Any, draws: Any) -> Arrays:
+    """Mean-field variational inference (Kucukelbir et al. 2017), given standard normal noise.
+
+    One flat Gaussian compiles many times faster than NumPyro's guide with a site a parameter,
+    and a backtest pays for compiling again whenever the data outgrow their padding.
+    """
+    start, unravel = ravel_pytree(_start(data, concentrations))
     optimiser = numpyro.optim.Adam(lambda step: 0.1 * 0.03 ** (step / _SVI_STEPS))
-    svi = SVI(model, guide, optimiser, Trace_ELBO(), data=data, concentrations=concentrations)
-    start, sample = jax.random.split(key)
-    state, _ = jax.lax.scan(
-        lambda state, _: svi.stable_update(state), svi.init(start), length=_SVI_STEPS
-    )
-    return guide.sample_posterior(
-        sample, svi.get_params(state), data, concentrations, sample_shape=(draws,)
-    )
+
+    def loss(guide: Any, noise: Any) -> Any:
+        point = unravel(guide[0] + jnp.exp(guide[1]) * noise)
+        return potential_energy(model, (data, concentrations), {}, point) - guide[1].sum()
+
+    def step(state: Any, noise: Any) -> tuple[Any, None]:
+        gradient = jax.grad(loss)(optimiser.get_params(state), noise)
+        return optimiser.update(jnp.nan_to_num(gradient).clip(-1e3, 1e3), state), None
+
+    def constrained(point: Any) -> Arrays:
+        return constrain_fn(model, (data, concentrations), {}, unravel(point), True)
+
+    state = optimiser.init(jnp.stack([start, jnp.full_like(start, np.log(0.2))]))
+    mean, log_sd = optimiser.get_params(jax.lax.scan(step, state, steps)[0])
+    return jax.vmap(constrained)(mean + jnp.exp(log_sd) * draws)
+
+
+def _noise(rows: int, columns: int, rng: np.random.Generator) -> np.ndarray:
+    """Standard normal rows in mirrored pairs, whose errors mostly cancel."""
+    half = rng.standard_normal((-(-rows // 2), columns), dtype=np.float32)
+    return np.stack([half, -half], axis=1).reshape(-1, columns)[:rows]
 
 
 def posterior_draws(
     data: Arrays, concentrations: Arrays, inference: str, draws: int, seed: int
 ) -> tuple[dict[str, np.ndarray], np.ndarray | None]:
     """Each parameter on (chain, draw, …) and, for NUTS, which draws diverged."""
-    key, diverging = jax.random.PRNGKey(seed), None
+    diverging = None
     if inference == "svi":
-        found = {k: v[None] for k, v in _variational(key, data, concentrations, draws).items()}
+        size = sum(x.size for x in jax.eval_shape(_start, data, concentrations).values())
+        rng = np.random.default_rng(seed)
+        noise = _noise(_SVI_STEPS, size, rng), _noise(draws, size, rng)
+        found = _variational(data, concentrations, *noise)
+        found = {name: np.asarray(values)[None] for name, values in found.items()}
     else:
         sampler = MCMC(
-            NUTS(model, init_strategy=init_to_median, target_accept_prob=0.9),
+            NUTS(model, init_strategy=init_to_mean, target_accept_prob=0.9),
             num_warmup=_WARMUP,
             num_samples=-(-draws // CHAINS),
             num_chains=CHAINS,
             chain_method="sequential",
             progress_bar=False,
         )
-        sampler.run(key, data, concentrations)
+        sampler.run(jax.random.PRNGKey(seed), data, concentrations)
         found = sampler.get_samples(group_by_chain=True)
         diverging = np.asarray(sampler.get_extra_fields(group_by_chain=True)["diverging"])
     return {k: np.asarray(v) for k, v in found.items() if not k.startswith("_")}, diverging

@@ -12,7 +12,7 @@ import pandas as pd
 from epibase import EpiData, Forecast, InputError
 from epibase._dates import WEEK
 from epibase._errors import check_choice, some_of
-from epibase._fitting import Context, Fitted, Settings, check_horizon, each_region
+from epibase._fitting import Context, Fitted, Settings, at_origin, check_horizon, each_region
 from epibase._tasks import child_rng
 from simlr_pgm._mixture import Mixture
 from simlr_pgm._network import FIRST_WEEK, PolicyNetwork, node, unroll
@@ -54,7 +54,7 @@ class Simlr(Settings):
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedSimlr:
         """Fit the trend expert, train the urgency network and read the recent policy changes."""
         trend = self.trend.fit(data, seed=seed)
-        known = data.until(trend.origin)
+        known = at_origin(data)
         changes = weekly_changes(known, indicators_in(known, self.indicators))
         evidence, countries, unknown, partly = {}, [], [], []
         for region in trend._trends:

@@ -85,7 +85,7 @@ class TfvSir(Settings):
 
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedTfvSir:
         """Estimate each target region's weekly rates and their autoregression."""
-        cleaned, context = prepare(data, self.cleaning, least_weeks=2)
+        cleaned, context = prepare(data, self.cleaning, least_weeks=2, pooled=False)
         columns = ["cases", "deaths", *(["recovered"] if self.recovered == "reported" else [])]
         daily = {name: cleaned.daily(name) for name in columns if name in cleaned.columns}
         trends, refused = each_region(

@@ -147,8 +147,12 @@ class FittedUrgency(Stored):
         features = np.stack(np.broadcast_arrays(cases, change), axis=-1).astype(float)
         inputs = _scaled(features, self.model.points[FEATURES].to_numpy())
         first, first_bias, second, second_bias = self._weights
-        hidden = 0.5 + 0.5 * np.tanh((inputs @ first.T + first_bias) / 2)
-        odds = np.exp(np.nan_to_num(hidden @ second.T + second_bias))
+        # sigmoid(x) = (1 + tanh(x/2)) / 2, in single precision, as every path calls this.
+        hidden = inputs.reshape(-1, 2).astype(np.float32) @ (first.T / 2).astype(np.float32)
+        hidden += (first_bias / 2).astype(np.float32)
+        np.tanh(hidden, out=hidden)
+        scores = hidden @ (second.T / 2).astype(np.float32) + (second_bias + second.sum(axis=1) / 2)
+        odds = np.exp(np.nan_to_num(scores)).reshape(*inputs.shape[:-1], 3)
         return odds / odds.sum(axis=-1, keepdims=True)
 
     def to_torch(self) -> torch.nn.Sequential:

@@ -1,0 +1,156 @@
+"""The default forecaster: a calibrated quantile combination of models from several families."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+import pandas as pd
+
+from epibase import Boosted, EpiData, FittedModel, Forecast, InputError, Model, Slow
+from epibase import _combination as combination
+from epibase._backtest import named
+from epibase._errors import check_range, some_of
+from epibase._fitting import Context, Fitted, Settings, check_horizon, prepare
+from epibase._growth import to_counts
+from epibase._hindcast import WEEKS, hindcasts, log_quantiles
+from epibase._pool import pool_for, wholes_in
+from epibase._tasks import child_seed
+from epibase.cleaning import ROBUST
+from simlr_pgm import SimlrBayes
+
+_FEW_CASES = 40
+
+
+def _default_members() -> tuple[Model, ...]:
+    return (SimlrBayes(draws=600), Boosted(), Slow(cleaning=ROBUST))
+
+
+@dataclass(frozen=True)
+class Ensemble(Settings):
+    """A weighted mean of the members' log quantiles, recalibrated on earlier origins.
+
+    Each member forecasts again from the last `origins` weeks, on the data as they then stood. Their
+    errors set the weights and stretch or shrink the intervals. A member that the data do not allow
+    is left out. A region whose parts are in the data, such as a country with its states, draws on
+    the sum of their forecasts.
+
+    Attributes:
+        members: Any models. By default `simlr-bayes`, `boosted` and `slow`.
+        origins: How many earlier origins to learn from.
+        pool: The targets are fitted together with their parts and sibling regions, and with the
+            most populous other regions up to this number in all.
+    """
+
+    name: ClassVar[str] = "ensemble"
+
+    members: tuple[Model, ...] = field(default_factory=_default_members)
+    origins: int = 16
+    pool: int = 40
+
+    def __post_init__(self) -> None:
+        check_range("origins", self.origins, 0, 520, whole=True)
+        check_range("pool", self.pool, 1, whole=True)
+        object.__setattr__(self, "members", tuple(self.members))
+        if not named(self.members):
+            raise InputError("An ensemble needs at least one member.")
+
+    def fit(self, data: EpiData, *, seed: int = 0) -> FittedEnsemble:
+        """Fit the members, then learn weights and calibration from their earlier forecasts."""
+        pool = pool_for(data, self.pool)
+        cleaned, context = prepare(pool, ROBUST, columns=["cases"])
+        regions = cleaned.having("cases")
+        pool = pool.focus(regions)
+        members, notes, fitted = named(self.members), [], {}
+        for name, member in members.items():
+            try:
+                fitted[name] = member.fit(pool, seed=child_seed(seed, name))
+            except InputError as error:
+                notes.append(f"The ensemble goes without {name}. {error}")
+        if not fitted:
+            raise InputError(" ".join(notes))
+        past, truth = hindcasts({name: members[name] for name in fitted}, pool, self.origins)
+        weights = combination.learn_weights(past, truth, np.ones(len(fitted)))
+        wholes = wholes_in(cleaned)
+        combined = combination.draw_on_parts(combination.average(past, weights), wholes)
+        known = np.count_nonzero(~np.isnan(truth + combined[..., 0]))
+        if known < _FEW_CASES:
+            notes.append(
+                f"Only {known} earlier forecasts could be checked, so the members weigh about "
+                "equally and the intervals are hardly calibrated."
+            )
+        if summed := [regions[i] for i in wholes if regions[i] in cleaned.targets]:
+            notes.append(f"The forecast for {some_of(summed)} draws on those of its parts.")
+        return FittedEnsemble(
+            self,
+            context.noting(notes),
+            fitted,
+            weights,
+            regions,
+            cleaned.targets,
+            wholes,
+            combination.learn_stretch(combined, truth),
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedEnsemble(Fitted):
+    """`Ensemble`, fitted.
+
+    Attributes:
+        members: The fitted members by name; each forecasts the whole pool.
+    """
+
+    model: Ensemble
+    _context: Context
+    members: Mapping[str, FittedModel]
+    _weights: np.ndarray
+    _regions: tuple[str, ...]
+    _targets: tuple[str, ...]
+    _wholes: Mapping[int, tuple[list[int], float]]
+    _stretch: np.ndarray
+
+    def forecast(self, horizon: int = 4) -> Forecast:
+        """Forecast 1 to `horizon` weeks ahead; `details["members"]` has each member's median."""
+        check_horizon(horizon)
+        made = [member.forecast(horizon=max(horizon, WEEKS)) for member in self.members.values()]
+        each = np.array([log_quantiles(one, self._regions, horizon) for one in made])
+        joined = combination.draw_on_parts(combination.average(each, self._weights), self._wholes)
+        values = dict(
+            zip(self._regions, to_counts(combination.stretched(joined, self._stretch)), strict=True)
+        )
+        quantiles = {r: values[r] for r in self._targets if not np.isnan(values[r]).any()}
+        reasons = Forecast.concat(made).failures.groupby("region")["reason"].first()
+        refused = {
+            region: reasons.get(region, f"No member forecast {region}.")
+            for region in self._targets
+            if region not in quantiles
+        }
+        # Members' notes are about the whole pool, so they matter only if all of it is wanted.
+        whole_pool = len(self._regions) == len(self._targets)
+        notes = [note for one in made for note in one.notes] if whole_pool else []
+        name = self.model.name
+        return Forecast.from_quantiles(
+            name,
+            self.origin,
+            quantiles,
+            details={"members": self._medians(each)},
+            **self._context.noting(notes, refused).extras(name),
+        )
+
+    def _medians(self, each: np.ndarray) -> pd.DataFrame:
+        rows = [self._regions.index(region) for region in self._targets]
+        medians = to_counts(each[:, rows, :, each.shape[-1] // 2])
+        axes = [list(self.members), self._targets, range(1, each.shape[2] + 1)]
+        table = pd.MultiIndex.from_product(axes, names=["member", "region", "horizon"]).to_frame(
+            index=False
+        )
+        table = table.assign(model=self.model.name, origin=self.origin, median=medians.ravel())
+        table = table.merge(self.to_frame(), on="member")
+        return table[["model", "region", "origin", "horizon", "member", "weight", "median"]]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each `member` with its `weight`."""
+        return pd.DataFrame({"member": list(self.members), "weight": self._weights})

@@ -1,0 +1,51 @@
+"""Writing results and opening stored objects from Python."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+# Importing the families makes their stored types known.
+import epiweave._models  # noqa: F401
+import ilm_bayes  # noqa: F401
+from epibase import Backtest, Forecast, InputError, _store
+from epibase._files import PathLike
+from epiweave._folder import OutFolder
+from epiweave._forecast_pages import write_backtest, write_forecast
+from epiweave._hybrid import pages as hybrid_pages
+from epiweave._ilm import pages as ilm_pages
+from epiweave._run import close_folder, record
+
+
+def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
+    """Write a result's tables, `report.html` and `run.json` as the command line would.
+
+    Args:
+        result: A forecast, a backtest, or a result of the hybrid or the ILM.
+        out: The folder. Files in it that epiweave did not write are never replaced.
+        data: The `EpiData` behind the result, whose notes and file digests are then recorded.
+
+    Returns:
+        The path of the report.
+    """
+    folder = OutFolder(out, ["report.html", "run.json"])
+    notes, sources = (data.notes, data.sources) if data is not None else ((), {})
+    if isinstance(result, Forecast):
+        page = write_forecast(folder, result, notes)
+    elif isinstance(result, Backtest):
+        page = write_backtest(folder, result, notes)
+    elif isinstance(result, hybrid_pages.RESULTS):
+        page = hybrid_pages.write_result(folder, result)
+    elif isinstance(result, ilm_pages.RESULTS):
+        page = ilm_pages.write_result(folder, result)
+    else:
+        raise InputError(
+            f"A {type(result).__name__} has no report. Write its forecast, or keep it with .save()."
+        )
+    close_folder(folder, page, record("write", {"result": repr(result)}, None, sources))
+    return folder.path / "report.html"
+
+
+def load(path: PathLike) -> Any:
+    """Open whatever `.save()` wrote: data, a fitted model, a forecast or a posterior."""
+    return _store.load(path)

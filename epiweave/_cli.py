@@ -8,6 +8,7 @@ import typer
 
 from epiweave import _data_commands, _forecast_commands, _study_commands
 from epiweave._hybrid.commands import scenario
+from epiweave._ilm.commands import compare, fit
 
 app = typer.Typer(
     help="Fit epidemic models, compare inference methods and check forecasts.",
@@ -23,6 +24,8 @@ app.command()(_data_commands.fetch)
 app.command()(_forecast_commands.forecast)
 app.command()(_forecast_commands.backtest)
 app.command()(scenario)
+app.command()(fit)
+app.command()(compare)
 app.command()(_study_commands.reproduce)
 
 

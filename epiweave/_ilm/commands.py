@@ -1,0 +1,147 @@
+"""`epiweave fit` and `epiweave compare`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epiweave import _options as options
+from epiweave._reading import Reading, with_reading
+
+
+def _flag(text: str, *names: str, metavar: str | None = None) -> object:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+RegionsFile = Annotated[
+    Path,
+    _flag("A table of region, latitude, longitude (or x, y) and population.", metavar="FILE"),
+]
+Methods = Annotated[
+    list[str] | None,
+    _flag("classifier, nuts, laplace or neural; repeat for more.", "--method", metavar="NAME"),
+]
+Start = Annotated[
+    str | None,
+    _flag("Day 0 of the outbreak. Default: two weeks before the first case.", metavar="DATE"),
+]
+FirstRegion = Annotated[
+    str | None, _flag("Where it began. Default: where the first case was.", metavar="NAME")
+]
+Distances = Annotated[Path | None, _flag("Distances to use instead of places.", metavar="FILE")]
+MinDistance = Annotated[float, _flag("Raise shorter distances to this.", metavar="KM")]
+DensityAdjusted = Annotated[
+    bool, _flag("Scale populations by density, as the paper does.", "--density-adjusted")
+]
+Prior = Annotated[
+    list[str] | None,
+    _flag(
+        'A constant or prior, as in gamma=7 or "beta=LogNormal(0.5, 0.3)".', metavar="NAME=PRIOR"
+    ),
+]
+PaperModel = Annotated[
+    bool, _flag("Switch off regional reporting, extra noise and a free seed.", "--paper-model")
+]
+Assignments = Annotated[
+    list[str] | None,
+    _flag(
+        "A setting, such as draws=1000, step=7 or latent_period=3.", "--set", metavar="NAME=VALUE"
+    ),
+]
+Spikes = Annotated[
+    list[str] | None,
+    _flag(
+        "A day of late-found cases; repeat. Default: detected.", "--spike", metavar="REGION=DATE"
+    ),
+]
+Ahead = Annotated[int, _flag("Weeks to forecast past the data. Default: none.", metavar="WEEKS")]
+
+
+def _command(name: str, default_methods: list[str], description: str) -> Callable[..., None]:
+    """The two commands take the same flags, and differ in their default methods."""
+
+    def command(
+        files: options.Files,
+        regions: RegionsFile,
+        method: Methods = None,
+        start: Start = None,
+        first_region: FirstRegion = None,
+        region: options.Regions = None,
+        origin: options.Origin = None,
+        horizon: Ahead = 0,
+        distances: Distances = None,
+        min_distance: MinDistance = 0.0,
+        density_adjusted: DensityAdjusted = False,
+        prior: Prior = None,
+        paper_model: PaperModel = False,
+        assignments: Assignments = None,
+        spike: Spikes = None,
+        out: options.Out = options.DEFAULT_OUT,
+        seed: options.Seed = 0,
+        jobs: options.Jobs = 1,
+        scheduler: options.Scheduler = None,
+        quiet: options.Quiet = False,
+        *,
+        reading: Reading,
+    ) -> None:
+        import ilm_bayes
+        from epibase._errors import check_range
+        from epibase._limits import MAX_HORIZON_WEEKS
+        from epiweave._ilm import flags, pages
+        from epiweave._models import describe
+        from epiweave._run import start_run
+
+        check_range("--horizon", horizon, 0, MAX_HORIZON_WEEKS, whole=True)
+        priors = flags.priors(prior or [], paper_model)
+        data = reading.read(files, region)
+        data = data.until(origin) if origin else data
+        tables = [reading.read_regions(regions)]
+        tables += [reading.read_distances(distances)] if distances else []
+        places = flags.places(data, tables, density_adjusted, min_distance, bool(region))
+        model = ilm_bayes.ILM(
+            places, start=start, origin=first_region, cleaning=flags.cleaning(data, spike or [])
+        )
+        model, methods = flags.methods(method or default_methods, model, priors, assignments or [])
+        outbreak = model.observe(data)
+        settings = {
+            "methods": describe(methods),
+            "start": outbreak.start,
+            "first_region": outbreak.origin,
+            "origin": data.origin,
+            "regions": places.names,
+            "horizon": horizon,
+            "min_distance": min_distance,
+            "density_adjusted": density_adjusted,
+            "spikes": spike,
+            "priors": priors.scaled_to(model, outbreak.steps).to_frame()["prior"].to_dict(),
+        }
+        where = {"seed": seed, "jobs": jobs, "scheduler": scheduler, "quiet": quiet}
+        with start_run(name, out, pages.FILES, settings, **where) as run:  # type: ignore[arg-type]
+            notes = [note for table in tables for note in table.attrs.get("notes", ())]
+            for sources in (data.sources, *(table.attrs.get("sources", {}) for table in tables)):
+                run.inputs.update(sources)
+            if name == "fit" and len(methods) == 1:
+                (only,) = methods.values()
+                fit = only.fit(outbreak, seed=seed, **run.work)
+                page = pages.write_fit(run.folder, fit, horizon, notes)
+                table, problems = fit.summary(), list(fit.verdict().problems)
+            else:
+                compared = ilm_bayes.compare(methods, outbreak, seed=seed, **run.work)
+                page = pages.write_comparison(run.folder, compared, horizon, notes)
+                table, problems = compared.to_frame(), pages.problems(compared)
+            run.say(page.answer)
+            run.show(table)
+            run.warn_all(problems)
+            run.finish(page)
+
+    command.__name__, command.__doc__ = name, description
+    return with_reading(command)
+
+
+fit = _command("fit", ["nuts"], "Fit the individual-level model, by default with nuts.")
+compare = _command(
+    "compare", [], "Fit the individual-level model by several methods, by default all installed."
+)

@@ -86,7 +86,7 @@ def lay_out(
             direct = series.get(name, totals.iloc[:, :0])
             totals = totals.drop(columns=direct.columns, errors="ignore")
             new = totals - totals.ffill().shift().fillna(0.0)
-            series[name] = pd.concat([direct, new], axis="columns")
+            series[name] = pd.concat([direct, new], axis="columns", sort=False)
             carried[name] = tuple(totals.columns)
     first = {name: series.pop(name) for name in COUNTS if name in series}
     return first | series, carried

@@ -9,19 +9,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epibase._errors import InputError
+from epibase._errors import InputError, some_of
 from epibase._read.dates import date_column, readings
-from epibase._read.headers import REGION_LEVELS, family, fold, mapped, meanings, tidy
+from epibase._read.headers import REGION_LEVELS, family, fold, mapped, meanings, name_key, tidy
 from epibase._read.numbers import numeric_share
 from epibase._read.part import PlaceList
 from epibase._read.places import STATE_NAMES, Place
+from epibase._read.remarks import without_remarks
 from epibase._read.sheet import Sheet, texts
 from epibase._table import COUNTS
 
 _NOT_VALUES = {*REGION_LEVELS, "date", "week", "year", "month", "as_of", "variable", "population"}
-_NOT_VALUES |= {"latitude", "longitude", "unused"}
+_NOT_VALUES |= {"latitude", "longitude"}
 _NESTED = ("city", "county", "state", "country")
-_TOTAL = re.compile(r"(grand)?totals?|sum|summe|gesamt|合计|总计")
 
 
 class Columns:
@@ -48,6 +48,8 @@ class Columns:
         found = self._all(name)
         if len(found) > 1:
             found = [i for i in found if self.sheet.folded[i] == fold(name)] or found
+        if len(found) > 1 and name == "date":
+            found = [i for i in found if "end" in self.sheet.folded[i]] or found
         if len(found) > 1 and not all(self.cells[i].equals(self.cells[found[0]]) for i in found):
             if not strict:
                 return None
@@ -59,8 +61,17 @@ class Columns:
         return found[0] if found else None
 
     def _naming(self) -> list[int]:
+        found = [i for i, name in enumerate(self.names) if name in REGION_LEVELS]
+        found = [i for i in found if texts(self.cells[i]).any()]
+        sure = [i for i in found if i in self._chosen or self.sheet.folded[i] == "region"]
+        worded = [i for i in found if not numeric_share(self.cells[i]) >= 1]
+        worded = worded or [i for i in found if self.sheet.folded[i] != "area"]
+        # Beside a column of names, a numeric `location` is a code and an `area` is a size.
+        for i, name in enumerate(self.names):
+            if name in REGION_LEVELS and i not in (sure + worded or found):
+                self.names[i] = "fips"
         levels = {name: self.only(name, strict=name == "region") for name in REGION_LEVELS}
-        filled = {n: i for n, i in levels.items() if i is not None and texts(self.cells[i]).any()}
+        filled = {name: i for name, i in levels.items() if i in found and i is not None}
         if not filled:
             return []
         level, first = next(iter(filled.items()))
@@ -73,22 +84,10 @@ class Columns:
         larger = _NESTED[_NESTED.index(level) + 1 :] if level in _NESTED else _NESTED[2:]
         return [first, *[filled[name] for name in larger if name in filled][:1]]
 
-    def drop_footer(self, key: int | None) -> None:
-        """Leave out closing remarks and totals. `key` is the date column, if there is one."""
-        end = len(self.cells)
-        while end > 1:
-            row = self.cells.iloc[end - 1]
-            shown = [tidy(cell) for cell in row.dropna() if tidy(cell)]
-            if key is not None and readings(row[key], weekly=True):
-                break
-            numbers = [text for text in shown if re.fullmatch(r"[-+\d.,/ ]+", text)]
-            if numbers and not _TOTAL.fullmatch(fold(shown[0])):
-                break
-            if key is None and len(shown) > 1 and not numbers:
-                break
-            end -= 1
-            self.sheet.note(f"left out line {row.name}, {''.join(shown[:1])[:40]!r}.")
-        self.cells, self.order = self.cells.iloc[:end], self.order[:end]
+    def drop_remarks(self, key: int | None = None) -> None:
+        """Leave out a row of units, closing remarks and totals. `key` is the date column."""
+        self.cells = without_remarks(self.sheet, self.cells, key)
+        self.order = np.arange(len(self.cells))
 
     def _looks_dated(self, i: int) -> bool:
         sample = [cell for cell in self.cells[i].dropna().head(20) if tidy(cell)]
@@ -116,10 +115,10 @@ class Columns:
         if key is None:
             return None
         if not dated and year is not None and (weekly or month is not None):
-            self.drop_footer(None)
+            self.drop_remarks()
             cells = self._assembled(key, [year] if weekly or month is None else [year, month])
         else:
-            self.drop_footer(key)
+            self.drop_remarks(key)
             cells = self.cells[key]
         if re.search("week(start|begin|commenc|of)", self.sheet.folded[key]):
             self.sheet.note("dates stay as given, and a weekly count is taken to end on its date.")
@@ -145,9 +144,11 @@ class Columns:
         if blank := [i for i, place in enumerate(places) if not place.name]:
             line = self.cells.index[np.argmax(rows == blank[0])]
             raise InputError(f"{sheet.where(line, self.naming[0])} is empty; name the region.")
-        shared = Counter(place.name.casefold() for place in places)
+        if merged := [" = ".join(names) for names in listed.spellings.values() if len(names) > 1]:
+            sheet.note(f"took these for one region: {some_of(merged)}.")
+        shared = Counter(name_key(place.name) for place in places)
         for i, place in enumerate(places):
-            if shared[place.name.casefold()] > 1 and place.within:
+            if shared[name_key(place.name)] > 1 and place.within:
                 places[i] = replace(place, name=f"{place.name} ({place.within})")
             elif self.names[self.naming[0]] == "fips" and place.name.zfill(2) in STATE_NAMES:
                 places[i] = replace(place, aliases=(STATE_NAMES[place.name.zfill(2)],))
@@ -176,17 +177,17 @@ class Columns:
         for i, (name, header) in enumerate(zip(self.names, self.sheet.header, strict=True)):
             if name in _NOT_VALUES or i in self.naming:
                 continue
-            share = numeric_share(self.cells[i])
-            counted = family(name or "") in COUNTS
-            if not counted and (not header or not share >= 0.5):
-                skipped += [repr(header or i + 1)] * bool(share >= 0 and (header or i))
+            share, counted = numeric_share(self.cells[i]), family(name or "") in COUNTS
+            if name == "unused" or not (counted or (header and share >= 0.5)):
+                # Nobody misses an empty column, or the row numbers that pandas and R write.
+                if share >= 0 and (header or i):
+                    skipped.append(repr(header or i + 1))
                 continue
-            if name in (None, "value", "x", "y") or self.only(str(name)) != i:
-                name = header if name != family(name or "") or name not in COUNTS else None
+            if name is None or name in ("value", "x", "y") or self.only(name) != i:
+                name = header
             if name in found and not self.cells[i].equals(self.cells[found[name]]):
                 raise InputError(f"{self.sheet.label} has two columns {header!r}. Rename one.")
-            if name is not None:
-                found.setdefault(name, i)
+            found.setdefault(name, i)
         if skipped:
-            self.sheet.note(f"left out the columns without numbers or name: {', '.join(skipped)}.")
+            self.sheet.note(f"left out the columns {some_of(skipped, 12)}.")
         return found

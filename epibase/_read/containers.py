@@ -6,6 +6,7 @@ import bz2
 import gzip
 import hashlib
 import io
+import json
 import lzma
 import os
 import zipfile
@@ -49,10 +50,13 @@ class File:
                 start = stream.read(8)
                 stream.seek(0)
                 unpack = next((u for magic, u in _PACKERS.items() if start.startswith(magic)), None)
-                yield io.BufferedReader(_Capped(unpack(stream), self.label)) if unpack else stream
+                yield self._capped(unpack(stream)) if unpack else stream
         except _DAMAGED as error:
             cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
             raise InputError(f"Cannot read {self.label}: {cause}. Save it again.") from error
+
+    def _capped(self, stream: IO[bytes]) -> IO[bytes]:
+        return io.BufferedReader(_Capped(stream, self.label, _unpacked_limit(self.path)))
 
     def digest(self) -> str:
         """The SHA-256 of the file on disk."""
@@ -63,8 +67,8 @@ class File:
 class _Capped(io.RawIOBase):
     """Stops a packed stream at the limit, since its header need not state its size."""
 
-    def __init__(self, stream: IO[bytes], label: str) -> None:
-        self._stream, self._label, self._count = stream, label, 0
+    def __init__(self, stream: IO[bytes], label: str, limit: int) -> None:
+        self._stream, self._label, self._limit, self._count = stream, label, limit, 0
 
     def readable(self) -> bool:
         return True
@@ -72,9 +76,14 @@ class _Capped(io.RawIOBase):
     def readinto(self, buffer: Any) -> int:
         block = self._stream.read(len(buffer))
         self._count += len(block)
-        check_size(self._label, self._count, _limits.MAX_UNPACKED_BYTES, "unpacks to")
+        check_size(self._label, self._count, self._limit, "unpacks to")
         buffer[: len(block)] = block
         return len(block)
+
+
+def _unpacked_limit(path: Path) -> int:
+    """Tables shrink far less than 200-fold, so a small archive can be refused early."""
+    return min(_limits.MAX_UNPACKED_BYTES, max(200 * path.stat().st_size, 2**26))
 
 
 def check_size(label: str, size: int, limit: int, verb: str = "has") -> None:
@@ -121,13 +130,21 @@ def _may_be_table(label: str, notes: list[str]) -> bool:
 
 def _in_folder(folder: Path, notes: list[str]) -> Iterator[File]:
     for parent, folders, names in os.walk(folder):
-        # An --out folder inside the data holds results, which must not be read back as data.
-        outputs = [name for name in folders if Path(parent, name, ".epiweave").is_dir()]
-        notes += [f"Skipped {Path(parent, name)}: epiweave's own output." for name in outputs]
-        folders[:] = sorted(name for name in folders if not _hidden(name) and name not in outputs)
+        folders[:] = sorted(name for name in folders if not _hidden(name))
+        outputs = _our_outputs(Path(parent))
         for path in (Path(parent, name) for name in sorted(names) if not _hidden(name)):
-            if path.is_file() and _may_be_table(str(path), notes):
+            if path.name in outputs:
+                notes.append(f"Skipped {path}: epiweave's own output.")
+            elif path.is_file() and _may_be_table(str(path), notes):
                 yield from _on_disk(path, True, notes)
+
+
+def _our_outputs(folder: Path) -> list[str]:
+    """The results that a command wrote here, which must not be read back as data."""
+    try:
+        return list(json.loads((folder / ".epiweave" / "files.json").read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return []
 
 
 def _on_disk(path: Path, found: bool, notes: list[str]) -> Iterator[File]:
@@ -142,7 +159,7 @@ def _on_disk(path: Path, found: bool, notes: list[str]) -> Iterator[File]:
     if entries is None or any(entry.filename.startswith("xl/") for entry in entries):
         yield file
         return
-    check_size(file.label, sum(e.file_size for e in entries), _limits.MAX_UNPACKED_BYTES, "holds")
+    check_size(file.label, sum(e.file_size for e in entries), _unpacked_limit(path), "unpacks to")
     if any(entry.flag_bits & 1 for entry in entries):
         raise InputError(f"{path} has a password. Unpack it, and give the files.")
     names = sorted(e.filename for e in entries if not any(map(_hidden, e.filename.split("/"))))

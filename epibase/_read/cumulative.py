@@ -39,7 +39,7 @@ def falls_often(table: pd.DataFrame, column: str) -> bool:
 def _surprise(values: np.ndarray) -> float:
     """Minus the log probability that noisy new counts with this trend would never fall."""
     values = values[values > 0]
-    if len(values) < 2 or (np.diff(values, 2) >= -1.001).all() and np.diff(values).min() > 0:
+    if len(values) < 2 or ((np.diff(values, 2) >= -1.001).all() and np.diff(values).min() > 0):
         return 0.0  # Growth without a single slower step is a formula, and proves nothing.
     growth = np.diff(np.log(values))
     noise = np.sqrt(2 / values[1:] + _REPORTING_NOISE**2)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -96,7 +97,12 @@ def readings(cell: object, weekly: bool = False) -> Readings:
         cell = cell.end_time
     if isinstance(cell, datetime.date | np.datetime64):
         cell = str(cell)[:10]
-    text = unicodedata.normalize("NFKC", tidy(cell)).lower().strip("'")
+    return _text_readings(tidy(cell), weekly)
+
+
+@functools.lru_cache(maxsize=4096)
+def _text_readings(written: str, weekly: bool) -> Readings:
+    text = unicodedata.normalize("NFKC", written).lower().strip("'")
     if len(text) > 60:
         return {}
     if (ends := _week(text, weekly)) is not None:

@@ -17,10 +17,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Western text has its accents singly or in pairs, and no symbols inside words.
+_SCANNED_BLOCKS = 64
+# Western text has its accents singly or in pairs, few symbols, and none inside words.
 _NOT_WESTERN = re.compile(
-    r"[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2,3}(?![A-Za-zÀ-ÿ])|[¡-¬¯-ÿ][¡-©«¬¯-¹¼-¿]|[¡-©¬¯-¹¼-¾][À-ÿ]"
-    r"|[a-zà-ÿ][£¥³¹¼¾¿ƒ†‡ˆ‰‹˜›Ÿ×÷]+[a-zà-ÿ]|[£¥³¹¼¾ƒ†‡ˆ‰˜Ÿ][a-zà-ÿ]{2}"
+    r"[^\x00-\x7fÀ-ÿŠšŽžŒœ‘’‚“”„–—…•€™\xa0\xad¡£§©ª«®°±²³´µ·º»½¿]"
+    r"|[À-ÿ]{4}|(?<![A-Za-zÀ-ÿ])[À-ÿ]{2,3}(?![A-Za-zÀ-ÿ])"
+    r"|[¡-¬®-ÿ][¡-©«®-±µ·½¿]|[£-©®-µ·½][À-ÿ]|[a-zà-ÿ][£³½¿•×÷]+[a-zà-ÿ]|[£³][a-zà-ÿ]{2}"
 )
 
 
@@ -28,17 +30,21 @@ def detect_encoding(file: File, given: str | None, notes: list[str]) -> str:
     """The encoding that the file marks or plainly has; `given` settles the other cases."""
     with file.open() as stream:
         block = stream.read(_BLOCK)
-        for mark, name in _MARKS:
+        for mark, marked in _MARKS:
             if block.startswith(mark):
-                return name
+                return marked
         if b"\0" in block[:4096].rstrip(b"\0"):
             even, odd = block[0:4096:2].count(0), block[1:4096:2].count(0)
             if max(even, odd) < 4 * min(even, odd) or even + odd < len(block[:4096]) / 8:
-                raise NotData(f"{file.label} is not a table. Give CSV, xlsx or Parquet.")
+                raise NotData(f"{file.label} has NUL bytes, so it is not text. Save it as CSV.")
             return "utf-16-le" if odd > even else "utf-16-be"
-        while block and block.isascii():
+        for _ in range(_SCANNED_BLOCKS):
+            if not block or not block.isascii():
+                break
             block = stream.read(_BLOCK)
         block += stream.readline(_BLOCK)
+    if block.isascii():
+        return given or "utf-8"
     if _decoded(block, "utf-8") is not None:
         return "utf-8"
     if given:
@@ -46,7 +52,14 @@ def detect_encoding(file: File, given: str | None, notes: list[str]) -> str:
     sample = b"\n".join(
         dict.fromkeys(x for x in re.split(rb"[\r\n,;\t]", block) if not x.isascii())
     )
+    broken = [cell for cell in sample.split(b"\n") if _decoded(cell, "utf-8") is None]
     name = _code_page(sample)
+    intact = len(re.findall("[À-ž]", sample.decode("utf-8", "ignore")))
+    if name in (None, "cp1252") and intact >= len(broken):
+        raise InputError(
+            f"{file.label} is UTF-8 but for a byte in {broken[0].decode('utf-8', 'replace')[:40]!r}"
+            f". Type that cell again, or name the encoding with {flag('encoding', 'NAME')}."
+        )
     if name is None:
         word = sample.split(b"\n")[0][:24]
         readings = [
@@ -82,6 +95,8 @@ def _code_page(sample: bytes) -> str | None:
     western = _decoded(sample, "cp1252")
     if western is not None and not _NOT_WESTERN.search(western):
         return "cp1252"
+    if re.search("[ぁ-ヶ]{2}", _decoded(sample, "cp932") or ""):
+        return "cp932"
     if len(set(sample)) > 8 and _everyday_share(sample, "cp949", b"\xb0\xa1", b"\xc8\xfe") == 1:
         return None  # Korean shares these bytes with Chinese.
     if _everyday_share(sample, "gb18030", b"\xb0\xa1", b"\xd7\xf9") > 0.7:

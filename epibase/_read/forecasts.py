@@ -32,7 +32,10 @@ _AUTHORS = {"simlr": "authors-simlr", "tfvsir": "authors-tfv-sir", "slow": "auth
 
 
 def read_forecasts(
-    *sources: Source, target: str | None = None, **keywords: Unpack[Keywords]
+    *sources: Source,
+    target: str | None = None,
+    data: EpiData | None = None,
+    **keywords: Unpack[Keywords],
 ) -> Forecast:
     """Read forecasts in a hub's format, or a `forecasts.csv`, so that they can be scored.
 
@@ -43,13 +46,14 @@ def read_forecasts(
         *sources: Files, folders or DataFrames.
         target: The target to keep, such as `"wk inc covid hosp"`. By default the only one, or
             else the one of weekly new cases.
+        data: Give the regions the names that they have here, such as `Georgia (US)`.
         **keywords: As for `read`.
     """
     walk = Walk(Hints.checked(keywords))
     tables = walk.each(sources, lambda sheet, found: read_forecast_sheet(sheet, found, target))
     if not tables:
         raise walk.nothing("forecasts")
-    return as_forecast(tables, walk.notes)
+    return as_forecast(tables, walk.notes, data)
 
 
 def forecast_layout(sheet: Sheet) -> str | None:
@@ -114,7 +118,8 @@ def read_forecast_sheet(sheet: Sheet, found: bool, target: str | None) -> pd.Dat
         table["target_date"] = table["origin"] + ahead
     else:
         table["origin"] = table["target_date"] - ahead
-    return table.astype({"horizon": int, "model": str, "region": str})[COLUMNS]
+    table["from_hub"] = layout in ("legacy", "hubverse")
+    return table.astype({"horizon": int, "model": str, "region": str})
 
 
 def _plain(
@@ -185,7 +190,8 @@ def _from_hub(cells: _Cells, layout: str, target: str | None) -> pd.DataFrame:
             "value": cells.numbers("value"),
         }
     )
-    table.attrs["hub"] = True
+    if layout == "legacy":
+        table["submitted"] = cells.dates("forecastdate")
     return table
 
 
@@ -200,7 +206,7 @@ def _in_data(table: pd.DataFrame, data: EpiData) -> pd.DataFrame:
     by_code = {code: name for name, code in data.regions["code"].items() if code}
     names = {}
     for name in table["region"].unique():
-        code = FIPS.get(key_of(name, "US")) if table.attrs.get("hub") else None
+        code = FIPS.get(key_of(name, "US")) if table["from_hub"].any() else None
         if code in by_code:
             names[name] = by_code[code]
         elif code and name == "Georgia" and "GEO" in data.regions["aliases"].get(name, ()):
@@ -218,8 +224,13 @@ def as_forecast(
 ) -> Forecast:
     """Join the files' tables, and refuse two values for the same forecast."""
     tables = [table if data is None else _in_data(table, data) for table in tables]
-    table = pd.concat(tables, ignore_index=True).drop_duplicates()
-    table.attrs.clear()
+    table = pd.concat(tables, ignore_index=True)
+    if "submitted" in table:
+        last = table.groupby(["model", "region", "origin"])["submitted"].transform("max")
+        if (replaced := table["submitted"] < last).any():
+            notes = [*notes, "Of several submissions in a week, the last is used, as in the hub."]
+            table = table[~replaced]
+    table = table[COLUMNS].drop_duplicates()
     table["quantile"] = table["quantile"].round(4)
     if (twice := table.duplicated([*KEYS, "quantile"])).any():
         row = table[twice].iloc[0]

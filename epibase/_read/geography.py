@@ -10,7 +10,7 @@ import pandas as pd
 from epibase._errors import InputError, some_of
 from epibase._limits import MAX_REGIONS
 from epibase._read.columns import Columns
-from epibase._read.headers import fold
+from epibase._read.headers import fold, name_key
 from epibase._read.hints import Hints, Keywords
 from epibase._read.numbers import numeric_share, parse_block, parse_columns
 from epibase._read.sheet import Sheet, texts
@@ -58,7 +58,7 @@ def read_regions(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
     """
     sheet, walk = _one_sheet(source, keywords)
     columns = Columns(sheet)
-    columns.drop_footer(None)
+    columns.drop_remarks()
     if not columns.naming and (
         sheet.folded[0] in ("", "id") or numeric_share(columns.cells[0]) < 1
     ):
@@ -80,7 +80,7 @@ def read_regions(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
         if header
         and i not in (*columns.naming, *known.values())
         and header not in known
-        and columns.names[i] != "fips"
+        and not sheet.folded[i].endswith("fips")
         and numeric_share(cells[i]) == 1
     }
     wanted = known | others
@@ -116,7 +116,7 @@ def read_distances(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame
     """
     sheet, walk = _one_sheet(source, keywords)
     columns = Columns(sheet)
-    columns.drop_footer(None)
+    columns.drop_remarks()
     start, end = (sheet.find(*headers) for headers in _PAIR_HEADERS)
     if start is not None and end is not None:
         names, grid = _from_pairs(sheet, columns.cells, start, end)
@@ -138,20 +138,30 @@ def read_distances(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame
 
 
 def _from_square(sheet: Sheet, cells: pd.DataFrame) -> tuple[list[str], np.ndarray]:
-    filled = [i for i, header in enumerate(sheet.header) if header or texts(cells[i]).any()]
-    labelled = len(filled) != len(cells) or numeric_share(cells[filled[0]]) < 1
-    body = filled[1:] if labelled else filled
+    filled = [i for i in cells if sheet.header[i] or texts(cells[i]).any()]
+    headers = {name_key(text) for text in sheet.header if text}
+    # The column of labels is the one that repeats the most headers.
+    repeats = {i: len(headers & set(map(name_key, texts(cells[i])))) for i in filled}
+    first = max(filled, key=lambda i: repeats[i])
+    labelled = len(filled) != len(cells) or numeric_share(cells[first]) < 1
+    names = list(texts(cells[first])) if labelled else [sheet.header[i] for i in filled]
+    keys = list(map(name_key, names))
+    body = [
+        i
+        for i in filled
+        if (i != first or not labelled)
+        and (name_key(sheet.header[i]) in keys or (sheet.header[i] and numeric_share(cells[i]) > 0))
+    ]
     across = [sheet.header[i] for i in body]
-    names = list(texts(cells[filled[0]])) if labelled else across
-    positions = {name.casefold(): i for name, i in zip(across, body, strict=True)}
-    odd = {name.casefold() for name in names} ^ set(positions)
+    positions = {name_key(name): i for name, i in zip(across, body, strict=True)}
+    odd = set(keys) ^ set(positions)
     if odd or len(names) != len(positions) or len(body) != len(positions):
-        unpaired = some_of(dict.fromkeys(repr(x) for x in (*names, *across) if x.casefold() in odd))
+        unpaired = some_of(dict.fromkeys(repr(x) for x in (*names, *across) if name_key(x) in odd))
         raise InputError(
             f"{sheet.label} must name each region once in its header and once in its first "
             f"column; check {unpaired or 'for repeated names'}. Or give rows of from,to,distance."
         )
-    ordered = [positions[name.casefold()] for name in names]
+    ordered = [positions[key] for key in keys]
     return names, parse_block(sheet, cells[ordered], whole=False)
 
 

@@ -51,7 +51,8 @@ _WORDS = {
     "county": "county countyname district landkreis",
     "state": "state statename province provincename provincestate stateprovince prname "
     "bundesland kanton provincia estado 省份 省",
-    "country": "country countryname countryregion countriesandterritories nation land pays país 国家",
+    "country": "country countryname countryregion countriesandterritories nation land pays "
+    "país 国家",
     "fips": "fips fipscode statefips countyfips",
     "name": "name code regioncode regionid locationcode statecode countrycode isocode",
     "population": "population pop populationsize totalpopulation inhabitants residents einwohner "
@@ -73,6 +74,12 @@ _GUARDED = re.compile(r"""^'(?=[=+@0-9-])|^="(.*)"$""")
 def fold(text: object) -> str:
     """Letters and digits only, in lower case and without accents."""
     return "".join(c for c in unicodedata.normalize("NFKD", str(text)).casefold() if c.isalnum())
+
+
+def name_key(name: str) -> str:
+    """The same for spellings of a name that differ in case, width, accents or a closing dot."""
+    plain = re.sub("(?<=[a-z])[\u0300-\u036f]+", "", unicodedata.normalize("NFKD", name).casefold())
+    return plain.rstrip(".") or plain
 
 
 def tidy(cell: object) -> str:

@@ -21,7 +21,7 @@ from epibase._read.containers import File, check_size
 from epibase._read.decoding import detect_encoding
 from epibase._read.headers import fold, meanings, tidy
 from epibase._read.hints import Hints, NotData, flag
-from epibase._read.sheet import Rows, Sheet
+from epibase._read.sheet import Rows, Sheet, too_large
 
 _TOP_ROWS = 60
 _TOP_COLUMNS = 24
@@ -99,7 +99,7 @@ def _lines(stream: IO[bytes], encoding: str, label: str) -> Iterator[str]:
 def _separator(top: list[str], hints: Hints) -> tuple[str, int] | None:
     """The separator that gives the most known headers and the most even rows; the header row."""
     declared = re.fullmatch(r'"?sep=(.)"?\s*', top[0]) if top else None
-    options = []
+    options: list[tuple[tuple[float, ...], str, int]] = []
     for mark in declared[1] if declared else ",;\t| ":
         if not any(mark in line for line in top) or (mark == " " and options):
             continue
@@ -111,7 +111,7 @@ def _separator(top: list[str], hints: Hints) -> tuple[str, int] | None:
             row, known = found
             even = sum(len(other) == len(rows[row]) for other in rows[row:]) / len(rows)
             if known or even >= 0.5:
-                options.append(((known, even, len(rows[row])), mark, row))
+                options.append(((even > 0.25, known, even, len(rows[row])), mark, row))
     return max(options)[1:] if options else None
 
 
@@ -119,10 +119,12 @@ def _text(file: File, hints: Hints, notes: list[str]) -> Sheet:
     encoding = detect_encoding(file, hints.encoding, notes)
     with file.open() as stream:
         top = list(itertools.islice(_lines(stream, encoding, file.label), _TOP_ROWS))
-    start = "".join(top).lstrip()[:1]
+    start = "".join(top).lstrip()[:20].lower()
     if not start:
         raise NotData(f"{file.label} is empty. Add the data.")
-    if start in "{<" or not (found := _separator(top, hints)):
+    if start.startswith(("{", "[{", "<!", "<?", "<html", "%pdf")) or not (
+        found := _separator(top, hints)
+    ):
         raise NotData(
             f"{file.label} is not a table. Give CSV, xlsx or Parquet with a header row and at "
             "least two columns."
@@ -139,7 +141,8 @@ def _text(file: File, hints: Hints, notes: list[str]) -> Sheet:
                     # An unclosed quote swallows the end mark along with the rest of the file.
                     if row and row[-1].endswith("\x1a"):
                         break
-                    line = reader.line_num
+                    if (line := reader.line_num) > _limits.MAX_LINES:
+                        raise too_large(file.label, _limits.MAX_LINES, "lines")
                     yield line, row
             except csv.Error:
                 row = []
@@ -150,7 +153,10 @@ def _text(file: File, hints: Hints, notes: list[str]) -> Sheet:
 
     header = [_header_text(cell) for cell in next(rows(header_row))[1]]
     header[0] = header[0].lstrip("# ")
-    return Sheet(file.label, file.name, header, rows, hints, notes, separator)
+    plain = separator == "," and header_row == 0 and encoding.startswith("utf-8")
+    return Sheet(
+        file.label, file.name, header, rows, hints, notes, separator, file if plain else None
+    )
 
 
 def _whole(file: File) -> io.BytesIO:
@@ -167,10 +173,7 @@ def _parquet(file: File, hints: Hints, notes: list[str]) -> Sheet:
     try:
         table = pyarrow.parquet.ParquetFile(content)
         if table.metadata.num_rows * table.metadata.num_columns > _limits.MAX_CELLS:
-            raise InputError(
-                f"{file.label} has more than the limit of {_limits.MAX_CELLS:,} cells. "
-                "Keep the rows and columns that you need."
-            )
+            raise too_large(file.label, _limits.MAX_CELLS, "cells")
         flat = [field.name for field in table.schema_arrow if not field.type.num_fields]
         frame = table.read(flat, use_pandas_metadata=True).to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
@@ -207,7 +210,7 @@ def _worksheets(file: File, wanted: str | None) -> dict[str, list[list[Any]]]:
 
 def _workbook(file: File, hints: Hints, notes: list[str]) -> Sheet:
     pages = _worksheets(file, hints.sheet)
-    found = {t: top for t, rows in pages.items() if (top := _header_row(rows[:_TOP_ROWS], hints))}
+    found = {t: at for t, rows in pages.items() if (at := _header_row(rows[:_TOP_ROWS], hints))}
     if not found:
         raise NotData(f"{file.label} has no sheet with a table. Add the data.")
     titles = [title for title, (_, known) in found.items() if known] or list(found)

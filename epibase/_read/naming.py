@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from epibase._errors import InputError, some_of
-from epibase._read.headers import fold
+from epibase._errors import InputError, some_of, suggest
+from epibase._read.headers import fold, name_key
 from epibase._read.hints import flag
 from epibase._read.part import Part
 from epibase._read.places import FIPS, SPELLINGS, Key, Place, key_of
@@ -57,6 +57,10 @@ def _gather(parts: Sequence[Part], keys: Sequence[Sequence[Key | None]]) -> dict
     return dict(regions)
 
 
+def _is_code(name: str) -> bool:
+    return name.isdigit() or (len(name) <= 3 and name.isascii() and name not in ("US", "USA", "UK"))
+
+
 class _Gazetteer:
     """Matches the names in a user's table to the publishers' regions."""
 
@@ -75,7 +79,7 @@ class _Gazetteer:
                 self._by_name[name].append(key)
 
     def _candidates(self, place: Place, coded: bool) -> list[Key]:
-        names = [name for name in (place.name, *place.aliases) if coded or not name.isdigit()]
+        names = [name for name in (place.name, *place.aliases) if coded or not _is_code(name)]
         found = list(dict.fromkeys(k for name in names for k in self._by_name.get(fold(name), ())))
         if place.within:
             country, inner = key_of(place.within)
@@ -86,7 +90,9 @@ class _Gazetteer:
         return found
 
     def match(self, label: str, places: Sequence[Place]) -> list[Key]:
-        coded = all(place.name in FIPS.values() for place in places if place.name.isdigit())
+        # Among NE, NW, SE and SW, SE is not Sweden: codes count only if nearly all are known.
+        known = [fold(place.name) in self._by_name for place in places if _is_code(place.name)]
+        coded = sum(known) >= 0.9 * len(known)
         options = [self._candidates(place, coded) for place in places]
         # An ambiguous name, such as Georgia, is of the same kind as the table's other regions.
         kinds = Counter(found[0][0] if found[0][1] else "" for found in options if len(found) == 1)
@@ -95,7 +101,7 @@ class _Gazetteer:
         for place, found in zip(places, options, strict=True):
             if len(found) > 1:
                 found = self._narrowed(label, place, found, kinds, len(places))
-            own = (_UNKNOWN, place.name.casefold())
+            own = (_UNKNOWN, name_key(place.name))
             keys.append(found[0] if found and found[0] not in taken else own)
             taken.add(keys[-1])
         renamed = [
@@ -105,6 +111,12 @@ class _Gazetteer:
         ]
         if renamed:
             self._notes.append(f"{label}: joined {some_of(renamed)}.")
+        published = [region.name for region in self._regions.values() if region.with_values]
+        alone = [p.name for p, key in zip(places, keys, strict=True) if key not in self._regions]
+        if published and alone:
+            offer = suggest(alone[0], published)
+            offer = f" {offer}" if offer.startswith("Did") else ""
+            self._notes.append(f"{label}: no publisher's file has {some_of(alone)}.{offer}")
         return keys
 
     def _narrowed(
@@ -208,7 +220,7 @@ def _distinct_names(regions: dict[Key, _Region]) -> dict[Key, str]:
     """Of regions that share a name, only one that alone has cases keeps it plain."""
     sharing: dict[str, list[Key]] = defaultdict(list)
     for key, region in regions.items():
-        sharing[region.name.casefold()].append(key)
+        sharing[name_key(region.name)].append(key)
     names = {}
     for group in sharing.values():
         counted = [key for key in group if regions[key].with_cases]

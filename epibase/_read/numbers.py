@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import decimal
 import re
 import unicodedata
@@ -16,13 +17,8 @@ from epibase._read.headers import tidy
 from epibase._read.hints import flag
 from epibase._read.sheet import Sheet
 
-MISSING = frozenset(
-    [
-        "",
-        "no data",
-        *"na n/a n.a. nan null none nat <na> #n/a - -- – — . .. ... … ? missing".split(),
-    ]
-)
+_MISSING_MARKS = "|na|n/a|n.a.|nan|null|none|nat|<na>|#n/a|-|--|–|—|.|..|...|…|?|missing|no data"
+MISSING = frozenset(_MISSING_MARKS.split("|"))
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = {
@@ -158,4 +154,9 @@ def _has_floats(cells: pd.Series) -> bool:
 
 def parse_block(sheet: Sheet, cells: pd.DataFrame, *, whole: bool) -> np.ndarray:
     """The body of a wide table as floats."""
+    grid = cells.to_numpy(object)
+    with contextlib.suppress(TypeError, ValueError):
+        digits = "".join(grid.ravel())
+        if digits.isascii() and digits.isdigit() and (values := grid.astype(float)).max() < np.inf:
+            return values
     return _Column(cells.astype(object), whole).values(sheet, set())

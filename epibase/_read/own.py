@@ -11,12 +11,13 @@ import pandas as pd
 from epibase._errors import InputError, some_of
 from epibase._read.columns import Columns
 from epibase._read.cumulative import falls_often, is_cumulative
-from epibase._read.dates import date_column, date_headers, header_dates
+from epibase._read.dates import date_column, date_headers, header_dates, readings
 from epibase._read.headers import family, meaning, meanings
 from epibase._read.hints import NotData, flag
-from epibase._read.numbers import parse_block, parse_columns
+from epibase._read.numbers import numeric_share, parse_block, parse_columns
 from epibase._read.part import OWN, PART_KEYS, Part, melted, without_duplicates
 from epibase._read.places import Place
+from epibase._read.publishers.nyt import NYT_HEADERS
 from epibase._read.sheet import Sheet, texts
 from epibase._read.wide import named_by_file
 from epibase._table import COUNTS
@@ -27,6 +28,8 @@ def read_own(sheet: Sheet) -> Part:
     columns = Columns(sheet)
     if "date" not in columns.names and len(dated := date_headers(sheet)) > 1:
         return _dates_across(columns, dated)
+    if readings(sheet.header[0]) and not any(columns.names):
+        raise InputError(f"{sheet.label} has no header row. Add one, such as date,cases.")
     dates = columns.dates()
     if dates is None:
         return _facts(columns)
@@ -110,7 +113,10 @@ def _with_populations(columns: Columns, rows: np.ndarray, places: list[Place]) -
 def _facts(columns: Columns) -> Part:
     """A table of regions, which has populations to give."""
     sheet = columns.sheet
-    counted = any(family(name or "") in COUNTS for name in columns.names)
+    counted = any(
+        family(name or "") in COUNTS and numeric_share(columns.cells[i]) > 0
+        for i, name in enumerate(columns.names)
+    )
     if "population" not in columns.names or not columns.naming or counted:
         raise (InputError if counted else NotData)(
             f"{sheet.label} has no date column; its headers are {some_of(sheet.header, 8)}. "
@@ -131,7 +137,7 @@ def _dates_across(columns: Columns, dated: list[int]) -> Part:
     sheet = columns.sheet
     if stray := [i for i in range(dated[0], dated[-1]) if i not in dated and sheet.header[i]]:
         header_dates(sheet, stray)
-    columns.drop_footer(None)
+    columns.drop_remarks()
     kind = columns.only("variable")
     if not columns.naming and kind is None and dated[0] > 0:
         labels = texts(columns.cells[0])
@@ -216,8 +222,13 @@ def _holds_totals(
         if falling := falls_often(table, count):
             sheet.note(f"{header!r} often falls, so it is read as new counts.")
         return not falling
-    if count != "cases" and "cases" in totals and not falls_often(table, count):
-        if cases != "cumulative_cases" or table.groupby("place")[count].nunique().max() > 2:
-            sheet.note(f"{header!r} is read as cumulative, like the cases.")
-            return True
+    like_cases = "cases" in totals and (
+        cases != "cumulative_cases" or table.groupby("place")[count].nunique().max() > 2
+    )
+    if (like_cases or sheet.has(*NYT_HEADERS)) and not falls_often(table, count):
+        like = "the cases" if like_cases else "NYT's"
+        sheet.note(
+            f"{header!r} is read as cumulative, like {like}; --no-cumulative says otherwise."
+        )
+        return True
     return is_cumulative(sheet, table, count, header)

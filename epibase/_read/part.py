@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epibase._errors import InputError
+from epibase._read.headers import name_key
 from epibase._read.hints import flag
 from epibase._read.places import Place
 from epibase._read.sheet import Sheet, texts
@@ -60,6 +62,7 @@ class PlaceList:
         self._make = make
         self._numbers: dict[object, int] = {}
         self.places: list[Place] = []
+        self.spellings: dict[int, Counter[str]] = defaultdict(Counter)
 
     def number(self, cells: pd.DataFrame, columns: Iterable[int | None]) -> np.ndarray:
         """The place of each row. A column that is None counts as empty."""
@@ -71,12 +74,15 @@ class PlaceList:
         for column in names:
             codes = pd.factorize(codes * len(cells) + pd.factorize(column)[0])[0]
         numbers = []
-        for row in np.unique(codes, return_index=True)[1]:
+        _, first_rows, counts = np.unique(codes, return_index=True, return_counts=True)
+        for row, count in zip(first_rows, counts, strict=True):
             place = self._make(*(column[row] for column in names))
-            identity = place.key or (place.name.casefold(), place.within.casefold())
-            numbers.append(self._numbers.setdefault(identity, len(self.places)))
-            if numbers[-1] == len(self.places):
-                self.places.append(place)
+            identity = place.key or (name_key(place.name), name_key(place.within))
+            number = self._numbers.setdefault(identity, len(self.places))
+            numbers.append(number)
+            self.spellings[number][place.name] += count
+            if self.spellings[number].most_common(1)[0][0] == place.name:
+                self.places[number : number + 1] = [place]
         return np.array(numbers, dtype=np.int32)[codes]
 
 
@@ -121,9 +127,10 @@ def _conflict(
     values: Mapping[int, float] = rows[name].dropna().drop_duplicates().head(3)
     listed = " and ".join(f"{value:.12g} on line {line}" for line, value in values.items())
     region = places[rows["place"].iloc[0]].name or "the table"
+    remedy = "Keep one row" if places[0].name else "Name the regions with --column region=HEADER"
     others = len(set(group[clashes.any(axis="columns")])) - 1
     return InputError(
         f"{sheet.label} has conflicting duplicate rows: on {rows['date'].iloc[0]:%Y-%m-%d}, "
         f"{region} has {name} {listed}{f' ({others:,} more dates conflict)' * bool(others)}. "
-        f"Keep one row, or add them up or take the last with {flag('duplicates', 'sum|last')}."
+        f"{remedy}, or add the rows up or take the last with {flag('duplicates', 'sum|last')}."
     )

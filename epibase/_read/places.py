@@ -56,6 +56,11 @@ _SUBREGIONS = {
         "Virgin Islands|United States Virgin Islands|US Virgin Islands",
     ),
     "china": ("Macau|Macao",),
+    "canada": (
+        *("Alberta|AB", "British Columbia|BC", "Manitoba|MB", "New Brunswick|NB", "Nunavut|NU"),
+        *("Newfoundland and Labrador|NL", "Northwest Territories|NT", "Nova Scotia|NS"),
+        *("Ontario|ON", "Prince Edward Island|PE", "Quebec|QC", "Saskatchewan|SK", "Yukon|YT"),
+    ),
 }
 # One publisher lists these as countries, another inside a country.
 _INSIDE = {

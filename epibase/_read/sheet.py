@@ -14,6 +14,7 @@ import pandas as pd
 
 from epibase import _limits
 from epibase._errors import InputError
+from epibase._read.containers import File
 from epibase._read.headers import fold, tidy
 from epibase._read.hints import Hints, NotData
 
@@ -28,6 +29,7 @@ class Sheet:
     """Cells are text, or numbers and dates where the file has types.
 
     Frames of cells have line numbers as their index and positions in `header` as their columns.
+    `plain_csv` is the file if it is UTF-8 with commas and has its header on the first line.
     """
 
     label: str
@@ -37,6 +39,7 @@ class Sheet:
     hints: Hints
     notes: list[str]
     separator: str = ""
+    plain_csv: File | None = None
 
     @cached_property
     def folded(self) -> list[str]:
@@ -58,7 +61,9 @@ class Sheet:
         place = f"{self.label}, {'line' if self.separator else 'row'} {line}"
         return place if column is None else f"{place}, column {self.header[column] or column + 1!r}"
 
-    def chunks(self, columns: Sequence[int], blank: Sequence[int] = ()) -> Iterator[pd.DataFrame]:
+    def chunks(
+        self, columns: Sequence[int], blank: Sequence[int] = (), limit: int = _limits.MAX_CELLS
+    ) -> Iterator[pd.DataFrame]:
         """These columns a few rows at a time, from the rows whose `blank` columns are empty."""
         columns = list(columns)
         if isinstance(self.body, pd.DataFrame):
@@ -72,19 +77,16 @@ class Sheet:
         pick = itemgetter(*columns, columns[0])
         size = _CHUNK_CELLS // len(columns) + 1
         while batch := [(line, pick(row)) for line, row in itertools.islice(rows, size)]:
-            total += len(batch) * len(columns)
-            if total > _limits.MAX_CELLS:
-                raise InputError(
-                    f"{self.label} has more than the limit of {_limits.MAX_CELLS:,} cells. "
-                    "Keep the rows and columns that you need."
-                )
+            if (total := total + len(batch) * len(columns)) > limit:
+                raise too_large(self.label, limit, "cells")
             lines, cells = zip(*batch, strict=True)
             grid = np.array(cells, dtype=object)[:, :-1]
             yield pd.DataFrame(grid, np.array(lines), columns, dtype=object)
 
     def cells(self, columns: Sequence[int] | None = None) -> pd.DataFrame:
         """These columns whole; all by default."""
-        chunks = list(self.chunks(range(len(self.header)) if columns is None else columns))
+        wanted = range(len(self.header)) if columns is None else columns
+        chunks = list(self.chunks(wanted, limit=_limits.MAX_TABLE_CELLS))
         if not chunks:
             raise NotData(f"{self.label} has a header but no rows. Add the data.")
         return pd.concat(chunks)
@@ -104,7 +106,9 @@ class Sheet:
                     break
             else:
                 start = row[0]
-                plain = not isinstance(start, str) or start[:1] not in "#\ufeff" and start != first
+                plain = not isinstance(start, str) or (
+                    start[:1] not in "#\ufeff" and start != first
+                )
                 if plain or self._holds_data(row):
                     yield line, row
 
@@ -116,6 +120,13 @@ class Sheet:
         if not any(map(tidy, row[1:])):
             return bool(start) and not start.startswith("#")
         return any(tidy(cell) != name for cell, name in zip(row, self.header, strict=True))
+
+
+def too_large(label: str, limit: int, unit: str) -> InputError:
+    """The refusal of a table beyond a limit."""
+    return InputError(
+        f"{label} has more than the limit of {limit:,} {unit}. Keep only the part that you need."
+    )
 
 
 def texts(cells: pd.Series) -> pd.Series:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
@@ -17,7 +17,7 @@ from epibase._read.hints import Hints, NotData
 from epibase._read.layout import frame_sheet, open_sheet
 from epibase._read.sheet import Sheet
 
-Source = PathLike | pd.DataFrame
+Source: TypeAlias = PathLike | pd.DataFrame
 T = TypeVar("T")
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 from epibase._read.headers import MOBILITY
 from epibase._read.part import Part
 from epibase._read.publishers.long_table import national, read_long
@@ -17,6 +19,8 @@ def read(sheet: Sheet) -> Part | None:
         finer = [sheet.find("subregion2"), sheet.find("metroarea")]
         if finer != [None, None]:
             sheet.notes.append("Google: counties and metropolitan areas are not read.")
+        # Two subregions of one name, somewhere in the world, must not cost the whole report.
+        sheet = replace(sheet, hints=replace(sheet.hints, duplicates="last"))
         return read_long(sheet, "Google", naming, national, values, blank=finer)
     if sheet.has("state", "nonresidentialpercentchangefrombaseline"):
         # A widely shared reshaping of the US report, in which a blank state is the nation.

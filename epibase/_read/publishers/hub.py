@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import pandas as pd
+
 from epibase._read.part import Part
 from epibase._read.places import hub_place
 from epibase._read.publishers.long_table import read_long
@@ -16,7 +18,7 @@ def read(sheet: Sheet) -> Part | None:
         return None
     if not sheet.has("location") or sheet.find("date", "targetenddate") is None:
         return None
-    locations = sheet.cells([sheet.folded.index("location")]).squeeze(axis="columns")
-    if not any(hub_place(name).key for name in texts(locations).unique()):
+    locations = next(sheet.chunks([sheet.folded.index("location")]), pd.DataFrame({0: []}))
+    if not any(hub_place(name).key for name in texts(locations.iloc[:, 0]).unique()):
         return None
     return read_long(sheet, "hub", [sheet.find("location")], hub_place, {"cases": value})

@@ -14,6 +14,7 @@ from epibase._read.hints import flag
 from epibase._read.numbers import parse_block, parse_columns
 from epibase._read.part import Part, PlaceList, melted, without_duplicates
 from epibase._read.places import Place
+from epibase._read.remarks import without_remarks
 from epibase._read.sheet import Sheet, texts
 from epibase._read.wide import named_by_file
 
@@ -70,7 +71,7 @@ def _count(sheet: Sheet) -> str:
 
 
 def _series(sheet: Sheet, dated: list[int]) -> Part:
-    cells, dates = sheet.cells(), header_dates(sheet, dated)
+    cells, dates = without_remarks(sheet, sheet.cells()), header_dates(sheet, dated)
     listed = PlaceList(_place)
     rows = listed.number(cells, [sheet.find("countryregion"), sheet.find("provincestate")])
     grid, places = parse_block(sheet, cells[dated], whole=True), listed.places

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import contextlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import pandas as pd
 
+from epibase._errors import InputError
 from epibase._read.dates import date_column
 from epibase._read.headers import family
 from epibase._read.numbers import parse_columns
 from epibase._read.part import Part, PlaceList, without_duplicates
 from epibase._read.places import Place
+from epibase._read.quick import Irregular, quick_chunks
 from epibase._read.sheet import Sheet
 from epibase._table import COUNTS
 
@@ -35,26 +38,43 @@ def read_long(
     """
     present = {name: i for name, i in values.items() if i is not None}
     whole = [i for name, i in present.items() if family(name) in COUNTS]
-    dated = {"date": sheet.find("date", "day", "targetenddate"), "as_of": sheet.find("asof")}
-    wanted = {i for i in (*naming, *dated.values(), *present.values()) if i is not None}
-    listed, tables = PlaceList(make_place), []
-    spelt: dict[str, list[pd.Series]] = {name: [] for name, i in dated.items() if i is not None}
-    for cells in sheet.chunks(sorted(wanted), [i for i in blank if i is not None]):
-        numbers = parse_columns(sheet, cells[list(present.values())], whole)
-        columns = {name: numbers[i] for name, i in present.items()}
-        tables.append(pd.DataFrame({"place": listed.number(cells, naming), **columns}, cells.index))
-        for name in spelt:
-            # Day-first or month-first is decided on the whole file; rows share their date's text.
-            codes, distinct = pd.factorize(cells[dated[name]], use_na_sentinel=False)
-            spelt[name].append(pd.Series(distinct.take(codes), cells.index, name=dated[name]))
-    if not tables:
-        return Part(sheet.label, publisher, [])
-    table = pd.concat(tables)
-    tables.clear()
-    for name, pieces in spelt.items():
-        table[name] = date_column(sheet, pd.concat(pieces))
-    table = without_duplicates(sheet, table, listed.places)
-    return Part(sheet.label, publisher, listed.places, table)
+    dated = {"date": sheet.find("date", "targetenddate"), "as_of": sheet.find("asof")}
+    wanted = sorted({i for i in (*naming, *dated.values(), *present.values()) if i is not None})
+    empty = [i for i in blank if i is not None]
+
+    def collect(chunks: Iterable[pd.DataFrame]) -> Part:
+        listed, tables = PlaceList(make_place), []
+        for cells in chunks:
+            numbers = parse_columns(sheet, cells[list(present.values())], whole)
+            columns: dict[str, object] = {name: numbers[i] for name, i in present.items()}
+            # Day-first or month-first is decided on the whole file, so dates wait as text.
+            columns |= {name: _shared(cells[i]) for name, i in dated.items() if i is not None}
+            tables.append(
+                pd.DataFrame({"place": listed.number(cells, naming), **columns}, cells.index)
+            )
+        if not tables:
+            return Part(sheet.label, publisher, [])
+        table = pd.concat(tables)
+        tables.clear()
+        for name, i in dated.items():
+            if i is not None:
+                table[name] = date_column(sheet, table[name].rename(i))
+        table = without_duplicates(sheet, table, listed.places)
+        return Part(sheet.label, publisher, listed.places, table)
+
+    with contextlib.suppress(Irregular, InputError):
+        part = collect(quick_chunks(sheet, wanted, empty, set(present.values())))
+        counts = [name for name, i in present.items() if i in whole]
+        # A count of 1.234 may be a thousand, which only the careful parser weighs.
+        if part.table is None or not (part.table[counts] % 1 > 0).any(axis=None):
+            return part
+    return collect(sheet.chunks(wanted, empty))
+
+
+def _shared(cells: pd.Series) -> pd.Series:
+    """The column with one object for each distinct cell."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return pd.Series(distinct.to_numpy(object)[codes], cells.index, dtype=object)
 
 
 def national(country: str, region: str = "", code: str = "") -> Place:

@@ -8,9 +8,11 @@ from epibase._read.places import FIPS, Place
 from epibase._read.publishers.long_table import read_long
 from epibase._read.sheet import Sheet
 
+NYT_HEADERS = ("date", "state", "fips", "cases", "deaths")
+
 
 def read(sheet: Sheet) -> Part | None:
-    if set(sheet.folded) - {""} != {"date", "state", "fips", "cases", "deaths"}:
+    if set(sheet.folded) - {""} != set(NYT_HEADERS):
         return None
     values = {f"cumulative_{count}": sheet.find(count) for count in ("cases", "deaths")}
     part = read_long(sheet, "NYT", [sheet.find("state")], lambda name: Place(name, "US"), values)

@@ -27,7 +27,7 @@ def read(sheet: Sheet) -> Part | None:
     naming = [sheet.find(name) for name in ("countryname", "regionname", "countrycode", "cityname")]
     codes = {code: i for i, text in enumerate(sheet.header) if (code := policy_code(text))}
     if codes and sheet.has("date"):
-        return read_long(sheet, "OxCGRT", naming, _place, codes)
+        return _long(sheet, naming, codes)
     if sheet.has("countrycode") and (dated := date_headers(sheet)):
         return _wide(sheet, naming, dated)
     return None
@@ -38,12 +38,33 @@ def _place(country: str, region: str, code: str, city: str) -> Place:
     return national(country, f"{city}, {region}" if city not in ("", "NA") else region, code)
 
 
+def _long(sheet: Sheet, naming: list[int | None], codes: dict[str, int]) -> Part:
+    """Some files have a row for each level of government, beside the `_TOTAL` that people face."""
+    partial: dict[Place, Place] = {}
+
+    def place(country: str, region: str, code: str, city: str, jurisdiction: str) -> Place:
+        real = _place(country, region, code, city)
+        if not jurisdiction.upper().endswith(("_GOV", "_WIDE")):
+            return real
+        stand_in = Place(f"{real.key} {jurisdiction}")
+        partial[stand_in] = real
+        return stand_in
+
+    part = read_long(sheet, "OxCGRT", [*naming, sheet.find("jurisdiction")], place, codes)
+    totals = [i for i, listed in enumerate(part.places) if listed not in partial]
+    if partial and totals and part.table is not None:
+        part.table = part.table[part.table["place"].isin(totals)]
+        sheet.note("only the rows of all policies in force (_TOTAL) are read.")
+    part.places = [partial.get(listed, listed) for listed in part.places]
+    return part
+
+
 def _wide(sheet: Sheet, naming: list[int | None], dated: list[int]) -> Part:
     name = named_by_file(sheet) or sheet.hints.wide
     if name is None:
         raise InputError(
             f"{sheet.label} has OxCGRT's wide layout, which does not say what it holds. Start its "
-            f"name with the indicator, as in c2m_workplace_closing.csv, or say {flag('wide', 'C2')}."
+            f"name with the indicator, as in c2_workplace.csv, or say {flag('wide', 'C2')}."
         )
     if name in ("cases", "deaths"):
         sheet.note("OxCGRT's copy of JHU's counts is not read.")

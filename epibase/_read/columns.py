@@ -21,6 +21,9 @@ from epibase._table import COUNTS
 
 _NOT_VALUES = {*REGION_LEVELS, "date", "week", "year", "month", "as_of", "variable", "population"}
 _NOT_VALUES |= {"latitude", "longitude"}
+_PREFERRED = {"date": "end"} | dict.fromkeys(REGION_LEVELS, "name")
+"""Of `week_start` and `week_end`, or `location` and `location_name`, the second."""
+
 _NESTED = ("city", "county", "state", "country")
 
 
@@ -48,8 +51,8 @@ class Columns:
         found = self._all(name)
         if len(found) > 1:
             found = [i for i in found if self.sheet.folded[i] == fold(name)] or found
-        if len(found) > 1 and name == "date":
-            found = [i for i in found if "end" in self.sheet.folded[i]] or found
+        if len(found) > 1 and name in _PREFERRED:
+            found = [i for i in found if _PREFERRED[name] in self.sheet.folded[i]] or found
         if len(found) > 1 and not all(self.cells[i].equals(self.cells[found[0]]) for i in found):
             if not strict:
                 return None

@@ -11,7 +11,8 @@ from epibase._read.hints import flag
 from epibase._read.sheet import Sheet
 
 _REPORTING_NOISE = 0.1
-_FEWEST_STEPS = 14
+# So few reports that grow so fast are taken for the start of an epidemic.
+_SHORT, _FAST = 18, 0.07
 # Log odds against new counts never falling by chance.
 _DOUBTFUL, _CERTAIN = 5.0, 9.0
 
@@ -49,6 +50,16 @@ def _surprise(values: np.ndarray) -> float:
     return float(-log_ndtr(trend / noise)[counted].sum())
 
 
+def _fits_a_growing_epidemic(series: list[np.ndarray], surprise: float) -> bool:
+    longest = max(series, key=lambda values: np.count_nonzero(np.diff(values)))
+    growth = np.diff(np.log(longest[longest > 0]))
+    if len(growth) == 0 or (len(growth) < _SHORT and np.median(growth) > _FAST):
+        return True
+    # Running totals of weeks grow too fast to surprise, but they slow down and still never fall.
+    slowed = (growth > 0).sum() >= _SHORT and growth[-len(growth) // 3 :].mean() < 2 * _FAST
+    return surprise < _DOUBTFUL and not (slowed and surprise > 0)
+
+
 def is_cumulative(sheet: Sheet, table: pd.DataFrame, column: str, header: str) -> bool:
     """Judge a column whose header does not say, or ask if the values fit both readings."""
     series = _series(table, column)
@@ -57,7 +68,7 @@ def is_cumulative(sheet: Sheet, table: pd.DataFrame, column: str, header: str) -
     if rises < 2 or falls > 0.06 * (rises + falls) or not ends_high:
         return False
     surprise = sum(map(_surprise, series)) - 2.0 * falls
-    if sum(len(values) - 1 for values in series) < _FEWEST_STEPS or surprise < _DOUBTFUL:
+    if _fits_a_growing_epidemic(series, surprise):
         sheet.note(
             f"{header!r} hardly ever falls. It is read as new counts, as in a growing epidemic; "
             "if it holds running totals, say --cumulative."

@@ -10,9 +10,10 @@ import re
 import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from typing import IO, Any
 
+import numpy as np
 import pandas as pd
 
 from epibase import _limits
@@ -43,10 +44,13 @@ def open_sheet(file: File, hints: Hints, notes: list[str]) -> Sheet:
 
 def frame_sheet(frame: pd.DataFrame, label: str, hints: Hints, notes: list[str]) -> Sheet:
     """A DataFrame as a sheet. Its index is a column unless it only counts the rows."""
-    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
-        levels = [name or "" for name in frame.index.names]
-        frame = frame.reset_index(names=levels, allow_duplicates=True)
     header = [_header_text(x[-1] if isinstance(x, tuple) else x) for x in frame.columns]
+    frame = frame.set_axis(range(len(header)), axis="columns")
+    for i in frame.columns[frame.dtypes == np.dtype(object)]:
+        frame[i] = frame[i].map(lambda cell: cell if isinstance(cell, Hashable) else str(cell))
+    if any(frame.index.names) or frame.index.dtype.kind not in "iu":
+        header = [*map(_header_text, frame.index.names), *header]
+        frame = frame.reset_index(names=list(range(-frame.index.nlevels, 0)))
     if not header:
         raise NotData(f"{label} is empty. Add the data.")
     body = frame.set_axis(range(len(header)), axis="columns").set_axis(range(1, len(frame) + 1))
@@ -54,7 +58,7 @@ def frame_sheet(frame: pd.DataFrame, label: str, hints: Hints, notes: list[str])
 
 
 def _header_text(cell: object) -> str:
-    text = f"{cell:%Y-%m-%d}" if isinstance(cell, datetime.date) else tidy(cell)
+    text = tidy(cell)[:10] if isinstance(cell, datetime.date) else tidy(cell)
     return "" if re.fullmatch(r"Unnamed: \d+", text) else text
 
 

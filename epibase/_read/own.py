@@ -10,17 +10,25 @@ import pandas as pd
 
 from epibase._errors import InputError, some_of
 from epibase._read.columns import Columns
-from epibase._read.cumulative import falls_often, is_cumulative
+from epibase._read.counts import own_part
 from epibase._read.dates import date_column, date_headers, header_dates, readings
 from epibase._read.headers import family, meaning, meanings
 from epibase._read.hints import NotData, flag
 from epibase._read.numbers import numeric_share, parse_block, parse_columns
-from epibase._read.part import OWN, PART_KEYS, Part, melted, without_duplicates
+from epibase._read.part import OWN, PART_KEYS, Part, melted
 from epibase._read.places import Place
-from epibase._read.publishers.nyt import NYT_HEADERS
 from epibase._read.sheet import Sheet, texts
 from epibase._read.wide import named_by_file
 from epibase._table import COUNTS
+
+# Such as `dengue_cases`, but no rate or average of them.
+_COUNTS_CASES = re.compile(
+    r"(?!.*(per|rate|ratio|av|mean|smooth|%|\d|share|lag|hosp|icu)).*cases.*"
+)
+_NO_REGION = re.compile(
+    r"\b(temp(erature)?|humidity|rain(fall)?|tests?|tested|hospital\w*|admissions?|icu|vaccin\w*|"
+    r"mobility|stringency|policy|lockdown|closing|holiday|rate|index|percent)\b"
+)
 
 
 def read_own(sheet: Sheet) -> Part:
@@ -40,8 +48,11 @@ def read_own(sheet: Sheet) -> Part:
         table["as_of"] = date_column(sheet, columns.cells[edition], optional=True)
     places = _with_populations(columns, rows, places)
     values, headers = _values(columns)
-    part = _finish(sheet, places, table.assign(**values), headers)
-    if not columns.naming and not any(map(meaning, values)) and "as_of" not in table:
+    part = own_part(sheet, places, table.assign(**values), headers)
+    known = any(
+        meaning(name) or _NO_REGION.search(name.lower().replace("_", " ")) for name in values
+    )
+    if not columns.naming and not known and "as_of" not in table:
         part.as_wide = lambda: _regions_across(columns, dates, list(values))
     return part
 
@@ -59,6 +70,11 @@ def _values(columns: Columns) -> tuple[dict[str, np.ndarray], dict[str, str]]:
         if name not in named:
             named = {name if i == value else old: i for old, i in named.items()}
             sheet.note(f"{sheet.header[value]!r} is read as {name}; --column says otherwise.")
+    alike = [name for name in named if _COUNTS_CASES.fullmatch(name.lower())]
+    if len(alike) == 1 and not any(family(name) == "cases" for name in named):
+        name = "cumulative_cases" if "cum" in alike[0].lower() else "cases"
+        named = {name if old == alike[0] else old: i for old, i in named.items()}
+        sheet.note(f"{alike[0]!r} is read as {name}; --column says otherwise.")
     if not named:
         raise NotData(f"{sheet.label} has dates but no numbers. Add a `cases` column.")
     whole = [i for name, i in named.items() if family(name) in (*COUNTS, "active")]
@@ -156,7 +172,7 @@ def _dates_across(columns: Columns, dated: list[int]) -> Part:
         cells = columns.cells.loc[names == name, dated]
         grid = parse_block(sheet, cells, whole=family(name) in COUNTS)
         tables.append(melted(rows[names == name], dates, name, grid, cells.index))
-    return _finish(sheet, places, pd.concat(tables), {name: family(name) for name in names})
+    return own_part(sheet, places, pd.concat(tables), {name: family(name) for name in names})
 
 
 def _regions_across(columns: Columns, dates: np.ndarray, regions: list[str]) -> Part:
@@ -165,70 +181,4 @@ def _regions_across(columns: Columns, dates: np.ndarray, regions: list[str]) -> 
     grid = parse_block(sheet, cells, whole=family(name) in COUNTS)
     table = melted(np.arange(len(regions)), dates, name, grid.T)
     table.index = np.tile(cells.index, len(regions))
-    return _finish(sheet, [Place(region) for region in regions], table, {name: family(name)})
-
-
-def _finish(
-    sheet: Sheet, places: list[Place], table: pd.DataFrame, headers: dict[str, str]
-) -> Part:
-    """Settle which counts are running totals, and leave one row for each place and date."""
-    said = {}
-    for count in COUNTS:
-        given = [
-            n
-            for n in (f"new_{count}", count, f"cumulative_{count}", f"total_{count}")
-            if n in table and table[n].notna().any()
-        ]
-        unused = [n for n in headers if family(n) == count and n not in given[:1]]
-        if given and unused:
-            sheet.note(f"{count} come from {headers[given[0]]!r}, not {headers[unused[0]]!r}.")
-        table = table.drop(columns=unused)
-        if given:
-            said[count] = given[0]
-            table = table.rename(columns={given[0]: count})
-    table = without_duplicates(sheet, table, places)
-    totals: list[str] = []
-    for count, name in said.items():
-        if _holds_totals(sheet, table, count, name, headers[name], said.get("cases"), totals):
-            totals.append(count)
-    table = table.rename(columns={count: f"cumulative_{count}" for count in totals})
-    gaps = np.diff(np.unique(table["date"])) / np.timedelta64(1, "D")
-    if len(gaps) > 1 and gaps.min() > 7 and set(said) - set(totals):
-        sheet.note(
-            f"its dates are {gaps.min():.0f} or more days apart, but a new count is taken "
-            "to cover a day or a week."
-        )
-    return Part(sheet.label, OWN, places, table)
-
-
-def _holds_totals(
-    sheet: Sheet,
-    table: pd.DataFrame,
-    count: str,
-    name: str,
-    header: str,
-    cases: str | None,
-    totals: list[str],
-) -> bool:
-    if name.startswith("new_"):
-        return False
-    if name.startswith("cumulative_"):
-        if falls_often(table, count):
-            sheet.note(f"{header!r} often falls; check that it holds running totals.")
-        return True
-    if sheet.hints.cumulative is not None:
-        return sheet.hints.cumulative
-    if name.startswith("total_"):
-        if falling := falls_often(table, count):
-            sheet.note(f"{header!r} often falls, so it is read as new counts.")
-        return not falling
-    like_cases = "cases" in totals and (
-        cases != "cumulative_cases" or table.groupby("place")[count].nunique().max() > 2
-    )
-    if (like_cases or sheet.has(*NYT_HEADERS)) and not falls_often(table, count):
-        like = "the cases" if like_cases else "NYT's"
-        sheet.note(
-            f"{header!r} is read as cumulative, like {like}; --no-cumulative says otherwise."
-        )
-        return True
-    return is_cumulative(sheet, table, count, header)
+    return own_part(sheet, [Place(region) for region in regions], table, {name: family(name)})

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epibase._errors import InputError
-from epibase._read.headers import name_key
+from epibase._read.headers import family, name_key
 from epibase._read.hints import flag
 from epibase._read.places import Place
 from epibase._read.sheet import Sheet, texts
@@ -103,7 +103,7 @@ def without_duplicates(sheet: Sheet, table: pd.DataFrame, places: Sequence[Place
         return table
     groups, rule = table.groupby(keys, sort=False, dropna=False), sheet.hints.duplicates
     merged = groups.last()
-    summed = [c for c in merged if c.removeprefix("cumulative_") in (*COUNTS, "active")]
+    summed = [c for c in merged if family(c) in (*COUNTS, "active")]
     if rule == "sum":
         merged[summed] = groups[summed].sum(min_count=1)
     elif rule is None:
@@ -129,8 +129,9 @@ def _conflict(
     region = places[rows["place"].iloc[0]].name or "the table"
     remedy = "Keep one row" if places[0].name else "Name the regions with --column region=HEADER"
     others = len(set(group[clashes.any(axis="columns")])) - 1
+    more = f" ({others:,} more dates conflict)" if others else ""
     return InputError(
         f"{sheet.label} has conflicting duplicate rows: on {rows['date'].iloc[0]:%Y-%m-%d}, "
-        f"{region} has {name} {listed}{f' ({others:,} more dates conflict)' * bool(others)}. "
+        f"{region} has {family(name)} {listed}{more}. "
         f"{remedy}, or add the rows up or take the last with {flag('duplicates', 'sum|last')}."
     )

@@ -46,14 +46,20 @@ def test_a_growing_epidemic_is_not_differenced(seed, days, growth):
 
 @pytest.mark.parametrize(
     "counts",
-    [[0] * 60, [100] * 60, list(range(10, 900, 10)), (100 * 1.03 ** np.arange(120)).astype(int)],
+    [
+        [2, 3, 5, 6, 6, 8, 11, 12, 15, 19, 20, 24, 29, 31, 38],
+        [0] * 60,
+        [100] * 60,
+        list(range(10, 900, 10)),
+        (100 * 1.03 ** np.arange(120)).astype(int),
+    ],
 )
-def test_smooth_series_stay_as_labelled(counts):
+def test_short_or_smooth_series_stay_as_labelled(counts):
     assert new_counts(read(counts)) == list(counts)
 
 
 def test_a_doubtful_series_needs_the_flag():
-    totals = 1000 + np.random.default_rng(0).poisson(100, 20).cumsum()
+    totals = 5000 + np.random.default_rng(0).poisson(100, 14).cumsum()
     with pytest.raises(InputError, match="--cumulative or --no-cumulative"):
         read(totals)
     assert new_counts(read(totals, cumulative=False)) == totals.tolist()

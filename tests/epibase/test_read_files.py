@@ -181,6 +181,29 @@ def test_layouts(read, text):
     assert read(text, **keywords).daily().dropna().to_dict("list") == {"01": [5, 3], "B": [2, 8]}
 
 
+def test_covariates_alone_are_not_taken_for_regions(read):
+    data = read("date,temperature,tests\n2020-01-01,5,80\n2020-01-02,3,70\n")
+    assert data.columns == ("temperature", "tests")
+
+
+def test_dataframes_without_headers_to_go_by():
+    dates = pd.date_range("2020-01-01", periods=2)
+    for source in (pd.Series([5, 3], dates), pd.DataFrame([[5, 3]], ["all"], dates)):
+        assert rows_of(epibase.read(source)) == [["2020-01-01", "all", 5], ["2020-01-02", "all", 3]]
+
+
+def test_each_region_uses_the_form_of_counts_that_it_has(read):
+    text = "date,region,dengue_cases,rate\n2020-01-01,A,5,0.1\n"
+    assert rows_of(read(text)) == [["2020-01-01", "A", 5, 0.1]]
+    text = "date,region,cases,cum_cases\n2020-01-01,A,5,90\n2020-01-01,B,,8\n2020-01-02,B,,9\n"
+    assert read(text).to_frame()["cases"].tolist() == [5, 8, 1]
+
+
+def test_numbered_locations_are_not_taken_for_states(read):
+    assert read("date,location,value\n2020-01-01,1,5\n2020-01-01,2,5\n").targets == ("1", "2")
+    assert read("date,location,value\n2020-01-01,01,5\n").targets == ("Alabama",)
+
+
 def test_what_a_wide_table_holds(read):
     text = "region,2020-03-13,2020-03-14\nA,5,8\n"
     assert read(text, "deaths.csv").columns == ("deaths",)

@@ -3,6 +3,7 @@
 from epibase import cleaning, scores
 from epibase._backtest import Backtest, backtest
 from epibase._boosted import Boosted
+from epibase._damped import DampedTrend
 from epibase._data import EpiData
 from epibase._errors import InputError
 from epibase._example import example
@@ -19,6 +20,7 @@ __all__ = [
     "QUANTILES",
     "Backtest",
     "Boosted",
+    "DampedTrend",
     "EpiData",
     "FittedModel",
     "Forecast",

@@ -11,17 +11,14 @@ from epibase._cleaning import CleaningStep
 from epibase._data import EpiData
 from epibase._errors import InputError, check_range
 from epibase._fitting import Context, Fitted, Settings, check_horizon, prepare
-from epibase._forecast import QUANTILES, Forecast
-from epibase._growth import Outlook, history, to_counts
+from epibase._forecast import Forecast
+from epibase._growth import UNIT_LEVEL, WIDENING, Outlook, history, quantile_shape
 from epibase._tasks import child_seed
 from epibase.cleaning import ROBUST
 
 _TRAINED_WEEKS = 4
 _LEAST_ROWS = 400
-# Errors of growth widen about like the horizon to this power.
-_WIDENING = 0.85
-_LEVELS = (0.15, 0.5, 0.85)
-_TAILS = 4
+_LEVELS = (1 - UNIT_LEVEL, 0.5, UNIT_LEVEL)
 
 
 @dataclass(frozen=True)
@@ -50,17 +47,15 @@ class Boosted(Settings):
         """Train on every region's weeks up to the origin."""
         cleaned, context = prepare(data, self.cleaning, columns=["cases"])
         past = history(cleaned, self.holidays)
-        expected, weight = past.past.expected(_TRAINED_WEEKS), past.weight
-        rows = []
-        for week, table in enumerate(_features(past.past, expected), 1):
-            used = weight[:-week] > 0
-            change = past.level[week:] - past.level[:-week] - expected[week - 1, :-week]
-            rows.append((table[:-week][used], change[used] / week**_WIDENING, weight[:-week][used]))
-        x, y, w = (np.concatenate(part) for part in zip(*rows, strict=True))
+        expected = past.past.expected(_TRAINED_WEEKS)
+        errors = past.errors(expected)
+        weight = ~np.isnan(errors) * past.weight
+        used = weight > 0
+        x, y, w = np.array(_features(past.past, expected))[used], errors[used], weight[used]
         if len(y) < _LEAST_ROWS:
             raise InputError(
                 f"{cleaned.targets[0]}: boosting needs about {_LEAST_ROWS // _TRAINED_WEEKS} weeks "
-                f"with cases over all regions, and there are {len(rows[0][1])}. Add regions."
+                f"with cases over all regions, and there are {used[0].sum()}. Add regions."
             )
         import lightgbm
 
@@ -109,7 +104,6 @@ class FittedBoosted(Fitted):
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead."""
         import lightgbm
-        from scipy.special import stdtrit
 
         check_horizon(horizon)
         outlook, weeks = self._outlook, np.arange(1, horizon + 1)
@@ -117,14 +111,10 @@ class FittedBoosted(Fitted):
         x = np.concatenate(_features(outlook, expected))
         learned = [lightgbm.Booster(model_str=s).predict(x, num_threads=1) for s in self._boosters]
         low, middle, high = np.sort(learned, axis=0).reshape(3, horizon, -1, 1)
-        shape = stdtrit(_TAILS, QUANTILES) / stdtrit(_TAILS, _LEVELS[-1])
-        widening = weeks[:, None, None] ** _WIDENING
+        shape, widening = quantile_shape(), weeks[:, None, None] ** WIDENING
         spread = np.where(shape < 0, middle - low, high - middle) * widening
         # The trees know nothing of how small a count is, so Poisson noise is added here.
         spread = np.sqrt(spread**2 + 2 / np.exp(outlook.state.level)[:, None])
-        centre = (outlook.state.level + expected)[..., None]
-        centre = centre + middle * widening.clip(max=_TRAINED_WEEKS**_WIDENING)
-        values = to_counts(centre + shape * spread).swapaxes(0, 1)
-        name = self.model.name
-        quantiles = dict(zip(outlook.regions, values, strict=True))
+        centre = expected[..., None] + middle * widening.clip(max=_TRAINED_WEEKS**WIDENING)
+        name, quantiles = self.model.name, outlook.counts(centre + shape * spread)
         return Forecast.from_quantiles(name, self.origin, quantiles, **self._context.extras(name))

@@ -20,8 +20,9 @@ _MEDIAN = len(QUANTILES) // 2
 _HALF_LIFE_WEEKS = 12.0
 _SHARPNESS = 4.0
 _POOLED_PRIOR_CASES = 40.0
-_REGION_PRIOR_CASES = 40.0
+_REGION_PRIOR_CASES = 80.0
 _FROM_PARTS = 0.75
+_PHASE_NOISE = 0.35
 
 
 def _case_weights(truth: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
@@ -30,24 +31,25 @@ def _case_weights(truth: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     return 0.5 ** (age / _HALF_LIFE_WEEKS) * ~np.isnan(truth + quantiles[..., _MEDIAN])
 
 
-def learn_weights(past: np.ndarray, truth: np.ndarray, prior: np.ndarray) -> np.ndarray:
-    """Each member's weight: its prior times a power of its past skill.
+def learn_weights(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    """Each member's weight: a power of its past skill.
 
     `past` is on (member, origin, region, horizon, level). Skill is the pinball loss relative to the
-    prior combination's on the same cases, so a member that missed some is still judged fairly.
+    plain average's on the same cases, so a member that missed some is still judged fairly.
     """
 
     def loss(quantiles: np.ndarray) -> np.ndarray:
         error = truth[..., None] - quantiles
         return np.nan_to_num(np.maximum(_LEVELS * error, (_LEVELS - 1) * error).mean(axis=-1))
 
-    reference, weights = loss(average(past, prior)), prior.astype(float)
+    weights = np.ones(len(past))
+    reference = loss(average(past, weights))
     for member, quantiles in enumerate(past):
         cases = _case_weights(truth, quantiles)
         own, usual = np.sum(cases * loss(quantiles)), np.sum(cases * reference)
         if own > 0 and usual > 0:
             evidence = cases.sum() / (cases.sum() + _POOLED_PRIOR_CASES)
-            weights[member] *= (usual / own) ** (_SHARPNESS * evidence)
+            weights[member] = (usual / own) ** (_SHARPNESS * evidence)
     return weights / weights.sum()
 
 
@@ -103,9 +105,15 @@ def learn_stretch(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
                 found = np.quantile(needed, 1 - 2 * level, weights=weight, method="inverted_cdf")
                 # An outer interval is judged by its few misses, so it needs more cases.
                 enough = _POOLED_PRIOR_CASES / min(10 * level, 1)
-                pooled[week, i] = found.clip(0.3, 4) ** (weight.sum() / (weight.sum() + enough))
+                pooled[week, i] = _trusted(found) ** (weight.sum() / (weight.sum() + enough))
     both_sides = np.column_stack([pooled, np.ones(len(pooled)), pooled[:, ::-1]])
     return regional[:, None, None] * both_sides
+
+
+def _trusted(factor: float) -> float:
+    """Regions err together, so a factor near 1 mostly reflects a calm or a rough few months."""
+    size = np.log(np.clip(factor, 0.3, 4))
+    return float(np.exp(size * size**2 / (size**2 + _PHASE_NOISE**2)))
 
 
 def stretched(quantiles: np.ndarray, stretch: np.ndarray) -> np.ndarray:

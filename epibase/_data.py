@@ -191,7 +191,7 @@ class EpiData(Stored):
                 name = column if column in series else column.removeprefix("cumulative_")
                 if name in series:
                     parts = [series[name].drop(columns=revised, errors="ignore")]
-                    series[name] = pd.concat([*parts, known.get(name)], axis="columns")
+                    series[name] = pd.concat([*parts, known.get(name)], axis="columns", sort=False)
         return replace(
             self,
             _series=_without_empty(series),

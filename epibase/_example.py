@@ -53,7 +53,7 @@ def _simulate(region: str, population: int, rng: np.random.Generator) -> pd.Data
         exposed += infected - onset
         infectious += onset - removed
         onsets[day], levels[day], mobility[day] = onset, level, -13 * caution + 50 * drift
-    expected = 0.4 * onsets * _WEEKDAY_REPORTING[dates.weekday] * rng.gamma(150, 1 / 150, _DAYS)
+    expected = 0.4 * onsets * _WEEKDAY_REPORTING[dates.day_of_week] * rng.gamma(150, 1 / 150, _DAYS)
     columns = {
         "cases": rng.poisson(expected),
         "deaths": rng.poisson(0.005 * np.r_[np.zeros(14), onsets[:-14]]),

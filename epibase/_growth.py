@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from epibase._data import EpiData
+from epibase._forecast import QUANTILES
 from epibase._holidays import holidays_by_week
 from epibase._limits import MAX_HORIZON_WEEKS
 from epibase._store import Stored
@@ -45,6 +46,11 @@ PREDICTORS = tuple(PRIOR)
 MOMENTUM = PREDICTORS.index("late_week") + 1
 """The first so many predictors carry the present trend forward."""
 
+WIDENING = 0.85
+"""Errors of growth widen about like the horizon to this power."""
+
+UNIT_LEVEL = 0.85
+_TAILS = 4
 _DAMPING_SCALE = 0.3
 _TYPICAL_VOLATILITY = 0.2
 _VOLATILITY_MEMORY = 0.84
@@ -62,6 +68,13 @@ def to_level(counts: np.ndarray) -> np.ndarray:
 def to_counts(level: np.ndarray) -> np.ndarray:
     """The inverse of `to_level`, never negative."""
     return np.maximum(np.exp(np.minimum(level, _LARGEST_LEVEL)) - OFFSET, 0).round(6)
+
+
+def quantile_shape() -> np.ndarray:
+    """Student's t at the hub's levels, scaled to 1 at `UNIT_LEVEL`."""
+    from scipy.special import stdtrit
+
+    return stdtrit(_TAILS, QUANTILES) / stdtrit(_TAILS, UNIT_LEVEL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +165,11 @@ class Outlook(Stored):
             path.append(state.level - self.state.level)
         return np.array(path)
 
+    def counts(self, growth: np.ndarray) -> dict[str, np.ndarray]:
+        """Each region's counts, for growth from the origin on (week, region, level)."""
+        values = to_counts(self.state.level[:, None] + growth).swapaxes(0, 1)
+        return dict(zip(self.regions, values, strict=True))
+
 
 @dataclass(frozen=True, eq=False)
 class History:
@@ -165,6 +183,14 @@ class History:
     def level(self) -> np.ndarray:
         """Log counts by week and region."""
         return self.past.state.level
+
+    def errors(self, expected: np.ndarray) -> np.ndarray:
+        """What `past.expected` missed, scaled to one week; NaN where that is not yet known."""
+        errors = np.full(expected.shape, np.nan)
+        for week in range(1, len(expected) + 1):
+            change = self.level[week:] - self.level[:-week]
+            errors[week - 1, :-week] = (change - expected[week - 1, :-week]) / week**WIDENING
+        return errors
 
     @property
     def weight(self) -> np.ndarray:

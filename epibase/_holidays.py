@@ -28,7 +28,7 @@ def holidays_by_week(
     countries = [None if given is not None else _country(data, region) for region in regions]
     for country in set(countries):
         days = pd.DatetimeIndex(_calendar(country, *years) if country else given or ())
-        days = days[(days.weekday < 5) & (days > weeks[0] - pd.Timedelta(days=7))]
+        days = days[(days.day_of_week < 5) & (days > weeks[0] - pd.Timedelta(days=7))]
         found = np.bincount(weeks.searchsorted(days), minlength=len(weeks) + 1)[:-1]
         counts[:, [other == country for other in countries]] = found[:, None]
     return counts.clip(max=_MOST_A_WEEK)

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from epibase import (
         Backtest,
         Boosted,
+        DampedTrend,
         EpiData,
         Forecast,
         InputError,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Backtest",
     "Boosted",
+    "DampedTrend",
     "Ensemble",
     "EpiData",
     "Forecast",

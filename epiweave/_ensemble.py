@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 
-from epibase import Boosted, EpiData, FittedModel, Forecast, InputError, Model, Slow
+from epibase import Boosted, DampedTrend, EpiData, FittedModel, Forecast, InputError, Model, Slow
 from epibase import _combination as combination
 from epibase._backtest import named
 from epibase._errors import check_range, some_of
@@ -25,7 +25,7 @@ _FEW_CASES = 40
 
 
 def _default_members() -> tuple[Model, ...]:
-    return (SimlrBayes(draws=600), Boosted(), Slow(cleaning=ROBUST))
+    return (SimlrBayes(draws=600), Boosted(), DampedTrend(), Slow(cleaning=ROBUST))
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Ensemble(Settings):
     the sum of their forecasts.
 
     Attributes:
-        members: Any models. By default `simlr-bayes`, `boosted` and `slow`.
+        members: Any models. By default `simlr-bayes`, `boosted`, `damped-trend` and `slow`.
         origins: How many earlier origins to learn from.
         pool: The targets are fitted together with their parts and sibling regions, and with the
             most populous other regions up to this number in all.
@@ -72,7 +72,7 @@ class Ensemble(Settings):
         if not fitted:
             raise InputError(" ".join(notes))
         past, truth = hindcasts({name: members[name] for name in fitted}, pool, self.origins)
-        weights = combination.learn_weights(past, truth, np.ones(len(fitted)))
+        weights = combination.learn_weights(past, truth)
         wholes = wholes_in(cleaned)
         combined = combination.draw_on_parts(combination.average(past, weights), wholes)
         known = np.count_nonzero(~np.isnan(truth + combined[..., 0]))

@@ -21,7 +21,8 @@ Models = Annotated[
     typer.Option(
         "--model",
         metavar="M",
-        help="slow, tfv-sir, simlr, simlr-bayes, hybrid, boosted or ensemble (default); repeat.",
+        help="ensemble (the default), slow, tfv-sir, simlr, simlr-bayes, hybrid, boosted or "
+        "damped-trend; repeat for more.",
     ),
 ]
 Settings = Annotated[

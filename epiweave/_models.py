@@ -7,14 +7,15 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from epibase import Boosted, InputError, Model, Slow
+from epibase import Boosted, DampedTrend, InputError, Model, Slow
 from epibase._errors import check_choice
 from epiweave._ensemble import Ensemble
 from hybrid import Hybrid
 from simlr_pgm import Simlr, SimlrBayes, TfvSir
 
 _MODELS: dict[str, Any] = {
-    kind.name: kind for kind in (Slow, TfvSir, Simlr, SimlrBayes, Hybrid, Boosted, Ensemble)
+    kind.name: kind
+    for kind in (Slow, TfvSir, Simlr, SimlrBayes, Hybrid, Boosted, DampedTrend, Ensemble)
 }
 
 

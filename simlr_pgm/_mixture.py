@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epibase._slow import flat_paths
-from simlr_pgm._network import FIRST_WEEK, TREND_LAGS, eliminator, joint, marginals, node, unroll
+from simlr_pgm._network import FIRST_WEEK, TREND_LAGS, joint, marginals, node, set_urgency
 from simlr_pgm._policy import LONGEST_WAIT
 from simlr_pgm._tables import ExpertTables
 from simlr_pgm._trend import RegionTrend
@@ -53,31 +54,31 @@ class Mixture:
         cases = np.r_[np.r_[np.full(needed, np.nan), self.trend.weekly][-needed:], future]
         return self._urgency(cases[:-1], cases[1:])
 
-    def explain(self, horizon: int) -> tuple[pd.DataFrame, np.ndarray]:
+    def explain(self, engine: Any, horizon: int) -> tuple[pd.DataFrame, np.ndarray]:
         """Each week's probabilities and forecasts, and the joint of the state at the origin.
 
-        The urgency of a coming week is that of the mixture's own forecast for it.
+        `engine` comes from `blank_engine`, and is left holding this region's urgencies. The
+        urgency of a coming week is that of the mixture's own forecast for it.
         """
         following, flat = self.trend.point(horizon), self.trend.weekly[-1]
         point, p_change = following.copy(), np.zeros(horizon)
         for first in range(0, horizon, _WEEKS_AT_ONCE):
             # Urgencies after week `first` are placeholders here, which this query never reads.
-            engine = eliminator(unroll(self.tables, self.urgency_rows(point[:-1])))
+            set_urgency(engine.model, self.urgency_rows(point[:-1]))
             weeks = np.arange(first, min(first + _WEEKS_AT_ONCE, horizon))
             p_change[weeks] = 1 - marginals(engine, "CT", weeks + 1, self.evidence)[:, 1]
             point[weeks] += p_change[weeks] * (flat - following[weeks])
-        if horizon - first > 1:
-            engine = eliminator(unroll(self.tables, self.urgency_rows(point[:-1])))
+        urgency = self.urgency_rows(point)
+        set_urgency(engine.model, urgency[:-1])
         policy = marginals(engine, "CP", range(1, horizon + 1), self.evidence)
         present = [*(node("CP", week) for week in range(FIRST_WEEK + 1, 1)), node("W", 0)]
-        urgency = self.urgency_rows(point)[-horizon:]
         table = {
             "horizon": np.arange(1, horizon + 1),
             "p_trend_change": p_change,
             "p_tighten": policy[:, 2],
             "p_keep": policy[:, 1],
             "p_relax": policy[:, 0],
-            "urgency": urgency[:, 2] - urgency[:, 0],
+            "urgency": urgency[-horizon:, 2] - urgency[-horizon:, 0],
             "tfv_sir": following,
             "slow": flat,
             "simlr": point,

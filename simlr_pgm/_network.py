@@ -87,6 +87,18 @@ def eliminator(network: DiscreteBayesianNetwork) -> Any:
     return VariableElimination(network)
 
 
+def blank_engine(tables: ExpertTables, horizon: int) -> Any:
+    """Inference on a network that regions can share, since only their urgencies differ."""
+    return eliminator(unroll(tables, np.full((horizon - FIRST_WEEK, 3), 1 / 3)))
+
+
+def set_urgency(network: DiscreteBayesianNetwork, urgency: np.ndarray) -> None:
+    """Overwrite P(U) from week -4 on."""
+    tables = {cpd.variable: cpd for cpd in network.cpds}
+    for week, probabilities in enumerate(urgency, FIRST_WEEK):
+        tables[node("U", week)].values[:] = probabilities
+
+
 def joint(engine: Any, variables: Sequence[str], evidence: Mapping[str, int]) -> np.ndarray:
     """P(variables | evidence), one axis a variable. Observed variables may be asked for too."""
     free = [name for name in variables if name not in evidence]

@@ -15,7 +15,7 @@ from epibase._errors import check_choice, some_of
 from epibase._fitting import Context, Fitted, Settings, at_origin, check_horizon, each_region
 from epibase._tasks import child_rng
 from simlr_pgm._mixture import Mixture
-from simlr_pgm._network import FIRST_WEEK, PolicyNetwork, node, unroll
+from simlr_pgm._network import FIRST_WEEK, PolicyNetwork, blank_engine, node
 from simlr_pgm._policy import indicators_in, weekly_changes, weeks_waited
 from simlr_pgm._tables import ExpertTables
 from simlr_pgm._trend import FittedTfvSir, TfvSir
@@ -119,11 +119,12 @@ class FittedSimlr(Fitted):
         (tighten), and each expert's forecast.
         """
         check_horizon(horizon)
+        engine = blank_engine(self.model.tables, horizon)
 
         def solve(region: str) -> tuple[pd.DataFrame, np.ndarray]:
             mixture, rng = self._mixture(region), child_rng(self.trend._seed, region)
             try:
-                table, present = mixture.explain(horizon)
+                table, present = mixture.explain(engine, horizon)
             except InputError as error:
                 raise InputError(f"{region}: {error}") from error
             return table, mixture.sample(present, self.model.trend.draws, horizon, rng)[0]
@@ -147,10 +148,9 @@ class FittedSimlr(Fitted):
         check_horizon(horizon)
         region = region or next(iter(self._evidence))
         check_choice("region", region, self._evidence)
-        mixture = self._mixture(region)
-        point = mixture.explain(horizon)[0]["simlr"].to_numpy()
-        model = unroll(self.model.tables, mixture.urgency_rows(point[:-1]))
-        return PolicyNetwork(model, dict(mixture.evidence))
+        engine = blank_engine(self.model.tables, horizon)
+        self._mixture(region).explain(engine, horizon)
+        return PolicyNetwork(engine.model, dict(self._evidence[region]))
 
     def to_frame(self) -> pd.DataFrame:
         """The weekly `beta` and `gamma` of each region."""

@@ -97,25 +97,26 @@ def _scaled(features: np.ndarray, training: np.ndarray) -> np.ndarray:
 @functools.lru_cache(maxsize=8)
 def _train(rows: tuple[tuple[float, ...], ...], hidden: int, seed: int) -> tuple[np.ndarray, ...]:
     import torch
+    from scipy.optimize import minimize
 
     points, rng = np.array(rows), np.random.default_rng(seed)
     inputs = torch.from_numpy(_scaled(points[:, :2], points[:, :2]))
     labels = torch.from_numpy(points[:, 2:])
     start = (rng.normal(size=(hidden, 2)), rng.normal(size=hidden))
     network = _network((*start, rng.normal(size=(3, hidden)) / hidden, np.zeros(3)))
-    optimiser = torch.optim.LBFGS(
-        network.parameters(), max_iter=_STEPS, history_size=10, line_search_fn="strong_wolfe"
-    )
+    parameters = list(network.parameters())
 
-    def loss() -> torch.Tensor:
-        optimiser.zero_grad()
+    def loss(flat: np.ndarray) -> tuple[float, np.ndarray]:
+        torch.nn.utils.vector_to_parameters(torch.tensor(flat), parameters)
         value = torch.nn.functional.cross_entropy(network[:-1](inputs), labels)
         value = value + _WEIGHT_PENALTY * sum(network[i].weight.square().sum() for i in (0, 2))
-        value.backward()
-        return value.detach()
+        gradient = torch.nn.utils.parameters_to_vector(torch.autograd.grad(value, parameters))
+        return value.item(), gradient.numpy()
 
-    optimiser.step(loss)
-    return tuple(weights.detach().numpy() for weights in network.parameters())
+    # torch's own optimisers import its compiler, which takes far longer than this training.
+    flat = torch.nn.utils.parameters_to_vector(parameters).detach().numpy()
+    loss(minimize(loss, flat, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS}).x)
+    return tuple(weights.detach().numpy() for weights in parameters)
 
 
 def _network(weights: tuple[np.ndarray, ...]) -> torch.nn.Sequential:
@@ -145,7 +146,7 @@ class FittedUrgency(Stored):
         Inputs beyond the training points count as the nearest edge of their box.
         """
         features = np.stack(np.broadcast_arrays(cases, change), axis=-1).astype(float)
-        inputs = _scaled(features, self.model.points[FEATURES].to_numpy())
+        inputs = _scaled(features, self.model.points.to_numpy()[:, :2])
         first, first_bias, second, second_bias = self._weights
         # sigmoid(x) = (1 + tanh(x/2)) / 2, in single precision, as every path calls this.
         hidden = inputs.reshape(-1, 2).astype(np.float32) @ (first.T / 2).astype(np.float32)

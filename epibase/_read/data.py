@@ -97,7 +97,7 @@ def read_mixed(
         if regions["population"].notna().all():
             walk.notes.append("--population is not used, since the data have their own.")
         regions["population"] = regions["population"].astype(float).fillna(population)
-    data = EpiData._from_table(table, regions, dict.fromkeys(walk.notes), walk.digests)
+    data = EpiData._from_table(table, regions, walk.told(), walk.digests)
     return data, as_forecast(tables, data=data) if tables else None
 
 

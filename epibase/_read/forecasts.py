@@ -53,7 +53,7 @@ def read_forecasts(
     tables = walk.each(sources, lambda sheet, found: read_forecast_sheet(sheet, found, target))
     if not tables:
         raise walk.nothing("forecasts")
-    return as_forecast(tables, walk.notes, data)
+    return as_forecast(tables, walk.told(), data)
 
 
 def forecast_layout(sheet: Sheet) -> str | None:

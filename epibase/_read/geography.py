@@ -17,7 +17,7 @@ from epibase._read.sheet import Sheet, texts
 from epibase._read.sources import Source, Walk
 
 _RANGES = {
-    "latitude": (-90.0, 90.0, "degrees from -90 to 90 (are latitude and longitude swapped?)"),
+    "latitude": (-90.0, 90.0, "degrees from -90 to 90 (is it swapped with longitude?)"),
     "longitude": (-180.0, 360.0, "degrees from -180 to 180"),
     "x": (-np.inf, np.inf, "a number"),
     "y": (-np.inf, np.inf, "a number"),
@@ -40,7 +40,7 @@ def _one_sheet(source: Source, keywords: Keywords) -> tuple[Sheet, Walk]:
 def _with_record(frame: pd.DataFrame, walk: Walk) -> pd.DataFrame:
     if len(frame) > MAX_REGIONS:
         raise InputError(f"There are {len(frame):,} regions; the limit is {MAX_REGIONS:,}.")
-    frame.attrs = {"notes": tuple(dict.fromkeys(walk.notes)), "sources": walk.digests}
+    frame.attrs = {"notes": walk.told(), "sources": walk.digests}
     return frame
 
 

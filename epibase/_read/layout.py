@@ -115,7 +115,7 @@ def _separator(top: list[str], hints: Hints) -> tuple[str, int] | None:
             row, known = found
             even = sum(len(other) == len(rows[row]) for other in rows[row:]) / len(rows)
             if known or even >= 0.5:
-                options.append(((even > 0.25, known, even, len(rows[row])), mark, row))
+                options.append(((even > 0.5, known, even, len(rows[row])), mark, row))
     return max(options)[1:] if options else None
 
 

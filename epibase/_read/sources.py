@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 import pandas as pd
@@ -29,6 +31,7 @@ class Walk:
     notes: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)
     headers: dict[str, None] = field(default_factory=dict)
+    _above: set[str] = field(default_factory=set)
 
     def each(self, sources: Iterable[Source], read: Callable[[Sheet, bool], T]) -> list[T]:
         """Call `read` with each sheet, and whether it was merely found in a folder or archive."""
@@ -45,6 +48,8 @@ class Walk:
                 )
                 continue
             for file in files_in(source, self.notes):
+                if (named := Path(source).expanduser()).is_absolute():
+                    self._above.add(str(named.parent))
                 identity = (file.path.resolve(), file.label.removeprefix(str(file.path)))
                 if identity in seen:
                     continue
@@ -55,6 +60,13 @@ class Walk:
                     if str(file.path) not in self.digests:
                         self.digests[str(file.path)] = file.digest()
         return results
+
+    def told(self) -> tuple[str, ...]:
+        """The notes, once each. They end up in reports, so paths start at what the user named."""
+        notes = self.notes
+        for above in sorted(self._above, key=len, reverse=True):
+            notes = [note.replace(above + os.sep, "") for note in notes]
+        return tuple(dict.fromkeys(notes))
 
     def _seen(self, sheet: Sheet) -> Sheet:
         self.headers |= dict.fromkeys(sheet.header)

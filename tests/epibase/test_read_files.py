@@ -289,5 +289,6 @@ def test_a_folder_skips_what_is_not_data(tmp_path):
     assert rows_of(data) == ROWS
     assert data.sources == {str(tmp_path / "cases.csv"): hashlib.sha256(CLEAN.encode()).hexdigest()}
     assert sum(note.startswith("Skipped") for note in data.notes) == 3
+    assert str(tmp_path.parent) not in "".join(data.notes)
     with pytest.raises(InputError, match=r"Did you mean 'cases\.csv'"):
         epibase.read(tmp_path / "case.csv")

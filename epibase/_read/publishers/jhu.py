@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from epibase._read.headers import family
 from epibase._read.hints import flag
 from epibase._read.numbers import parse_block, parse_columns
 from epibase._read.part import Part, PlaceList, melted, without_duplicates
-from epibase._read.places import Place
+from epibase._read.places import Place, key_of
 from epibase._read.remarks import without_remarks
 from epibase._read.sheet import Sheet, texts
 from epibase._read.wide import named_by_file
@@ -86,10 +87,11 @@ def _series(sheet: Sheet, dated: list[int]) -> Part:
             sheet.label, "JHU", places, melted(totals.index, dates, name, totals.to_numpy())
         )
     tables = [without_duplicates(sheet, melted(rows, dates, name, grid, cells.index), places)]
-    countries = {place.name for place in places if not place.country}
-    for country in dict.fromkeys(p.country for p in places if p.country):
-        inside = [i for i, place in enumerate(places) if place.country == country]
-        if country not in countries and len(inside) > 1:
+    keys = [key_of(place.name, place.country or "") for place in places]
+    for key in dict.fromkeys(country for country, province in keys if province):
+        inside = [i for i, (country, _) in enumerate(keys) if country == key]
+        if (key, "") not in keys and len(inside) > 1:
+            country = Counter(str(places[i].country) for i in inside).most_common(1)[0][0]
             provinces = tables[0][tables[0]["place"].isin(inside)]
             total = provinces.pivot(index="date", columns="place")[name].sum(axis=1, skipna=False)
             tables.append(melted(np.array([len(places)]), total.index, name, total.to_numpy()))

@@ -14,6 +14,7 @@ from epibase._read.numbers import parse_columns
 from epibase._read.part import Part, PlaceList, without_duplicates
 from epibase._read.places import Place
 from epibase._read.quick import Irregular, quick_chunks
+from epibase._read.remarks import without_remarks
 from epibase._read.sheet import Sheet
 from epibase._table import COUNTS
 
@@ -68,7 +69,7 @@ def read_long(
         # A count of 1.234 may be a thousand, which only the careful parser weighs.
         if part.table is None or not (part.table[counts] % 1 > 0).any(axis=None):
             return part
-    return collect(sheet.chunks(wanted, empty))
+    return collect(without_remarks(sheet, c, dated["date"]) for c in sheet.chunks(wanted, empty))
 
 
 def _shared(cells: pd.Series) -> pd.Series:

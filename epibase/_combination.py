@@ -18,8 +18,8 @@ _MEDIAN = len(QUANTILES) // 2
 
 # Chosen on countries other than the US and Canada.
 _HALF_LIFE_WEEKS = 12.0
-_SHARPNESS = 4.0
-_POOLED_PRIOR_CASES = 40.0
+_SHARPNESS = 2.0
+_POOLED_PRIOR_CASES = 15.0
 _REGION_PRIOR_CASES = 80.0
 _FROM_PARTS = 0.75
 _PHASE_NOISE = 0.35
@@ -35,7 +35,7 @@ def learn_weights(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
     """Each member's weight: a power of its past skill.
 
     `past` is on (member, origin, region, horizon, level). Skill is the pinball loss relative to the
-    plain average's on the same cases, so a member that missed some is still judged fairly.
+    plain median's on the same cases, so a member that missed some is still judged fairly.
     """
 
     def loss(quantiles: np.ndarray) -> np.ndarray:
@@ -43,7 +43,7 @@ def learn_weights(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.maximum(_LEVELS * error, (_LEVELS - 1) * error).mean(axis=-1))
 
     weights = np.ones(len(past))
-    reference = loss(average(past, weights))
+    reference = loss(middle(past, weights))
     for member, quantiles in enumerate(past):
         cases = _case_weights(truth, quantiles)
         own, usual = np.sum(cases * loss(quantiles)), np.sum(cases * reference)
@@ -53,12 +53,18 @@ def learn_weights(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
     return weights / weights.sum()
 
 
-def average(members: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The weighted mean of each quantile, over the members that have it."""
-    total = np.tensordot(weights, ~np.isnan(members), axes=1)
-    return np.tensordot(weights, np.nan_to_num(members), axes=1) / np.where(
-        total > 0, total, np.nan
-    )
+def middle(members: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The weighted median of each quantile, over the members that have it.
+
+    Each member stands at the middle of its share of the weight, and the median is interpolated
+    between them; for two members that is their weighted mean.
+    """
+    order = np.argsort(members, axis=0)
+    values = np.take_along_axis(members, order, axis=0)
+    shares = weights[order] * ~np.isnan(values)
+    places = (shares.cumsum(axis=0) - shares / 2) / np.maximum(shares.sum(axis=0), 1e-300)
+    passed = ((0.5 - places[:-1]) / np.maximum(np.diff(places, axis=0), 1e-300)).clip(0, 1)
+    return values[0] + (passed * np.nan_to_num(np.diff(values, axis=0))).sum(axis=0)
 
 
 def draw_on_parts(
@@ -113,7 +119,7 @@ def learn_stretch(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
 def _trusted(factor: float) -> float:
     """Regions err together, so a factor near 1 mostly reflects a calm or a rough few months."""
     size = np.log(np.clip(factor, 0.3, 4))
-    return float(np.exp(size * size**2 / (size**2 + _PHASE_NOISE**2)))
+    return float(np.exp(size * size**4 / (size**4 + _PHASE_NOISE**4)))
 
 
 def stretched(quantiles: np.ndarray, stretch: np.ndarray) -> np.ndarray:

@@ -206,7 +206,7 @@ class EpiData(Stored):
         if editions is not None:
             first = editions["as_of"] == editions.groupby("region")["as_of"].transform("min")
             editions = editions.assign(as_of=editions["as_of"].mask(first, editions["date"]))
-        return replace(self, _editions=editions, _cut=None).until(origin)
+        return replace(replace(self, _editions=editions, _cut=None).until(origin), _editions=None)
 
     def _reports(self, column: str) -> pd.DataFrame:
         if column == "cases":

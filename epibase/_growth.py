@@ -161,7 +161,8 @@ class Outlook(Stored):
         means = np.array([mean for mean, _ in PRIOR.values()])
         state, path = self.state, []
         for week in range(horizon):
-            state = state.advance(state.level + self.predictors(state, week) @ means)
+            level = state.level + self.predictors(state, week) @ means
+            state = state.advance(level.clip(np.log(OFFSET), _LARGEST_LEVEL))
             path.append(state.level - self.state.level)
         return np.array(path)
 

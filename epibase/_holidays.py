@@ -38,10 +38,10 @@ def _country(data: EpiData, region: str) -> str | None:
     facts = data.regions.loc[region]
     if facts["code"]:
         return "US"
-    if facts["parent"] in data.regions.index:
-        return _country(data, facts["parent"])
-    names = [facts["parent"]] if facts["parent"] else [region, *facts["aliases"]]
-    return next(filter(None, (_codes().get(n.casefold().replace(" ", "_")) for n in names)), None)
+    for name in (region, *facts["aliases"], facts["parent"]):
+        if found := _codes().get(name.casefold().replace(" ", "_")):
+            return found
+    return _country(data, facts["parent"]) if facts["parent"] in data.regions.index else None
 
 
 @functools.cache

@@ -45,8 +45,10 @@ def _weekly_stretches(counts: np.ndarray, gaps: np.ndarray) -> np.ndarray:
 def spread(reports: np.ndarray, periods: np.ndarray) -> np.ndarray:
     """Counts per day, each report shared evenly among the days it covers."""
     daily = reports.copy()
-    for day in np.flatnonzero(periods > 1):
-        daily[max(day - periods[day] + 1, 0) : day + 1] = reports[day] / periods[day]
+    days = np.flatnonzero(periods > 1)
+    lengths = periods[days]
+    covered = np.repeat(days - lengths.cumsum(), lengths) + 1 + np.arange(lengths.sum())
+    daily[covered[covered >= 0]] = np.repeat(reports[days] / lengths, lengths)[covered >= 0]
     return daily
 
 

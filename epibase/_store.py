@@ -88,7 +88,9 @@ class _Encoder:
             return "date", pd.Timestamp(value).isoformat()
         if isinstance(value, np.ndarray):
             if value.dtype.kind == "O":
-                return "objects", [list(value.shape), self.encode(value.ravel().tolist())]
+                items = value.ravel().tolist()
+                all_text = set(map(type, items)) <= {str}
+                return "objects", [list(value.shape), items if all_text else self.encode(items)]
             self.arrays.append(value)
             return "array", len(self.arrays) - 1
         if isinstance(value, pd.Index):

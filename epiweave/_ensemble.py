@@ -30,7 +30,7 @@ def _default_members() -> tuple[Model, ...]:
 
 @dataclass(frozen=True)
 class Ensemble(Settings):
-    """A weighted mean of the members' log quantiles, recalibrated on earlier origins.
+    """A weighted median of the members' log quantiles, recalibrated on earlier origins.
 
     Each member forecasts again from the last `origins` weeks, on the data as they then stood. Their
     errors set the weights and stretch or shrink the intervals. A member that the data do not allow
@@ -74,7 +74,7 @@ class Ensemble(Settings):
         past, truth = hindcasts({name: members[name] for name in fitted}, pool, self.origins)
         weights = combination.learn_weights(past, truth)
         wholes = wholes_in(cleaned)
-        combined = combination.draw_on_parts(combination.average(past, weights), wholes)
+        combined = combination.draw_on_parts(combination.middle(past, weights), wholes)
         known = np.count_nonzero(~np.isnan(truth + combined[..., 0]))
         if known < _FEW_CASES:
             notes.append(
@@ -117,7 +117,7 @@ class FittedEnsemble(Fitted):
         check_horizon(horizon)
         made = [member.forecast(horizon=max(horizon, WEEKS)) for member in self.members.values()]
         each = np.array([log_quantiles(one, self._regions, horizon) for one in made])
-        joined = combination.draw_on_parts(combination.average(each, self._weights), self._wholes)
+        joined = combination.draw_on_parts(combination.middle(each, self._weights), self._wholes)
         values = dict(
             zip(self._regions, to_counts(combination.stretched(joined, self._stretch)), strict=True)
         )

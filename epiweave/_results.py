@@ -10,11 +10,6 @@ import epiweave._models  # noqa: F401
 import ilm_bayes  # noqa: F401
 from epibase import Backtest, Forecast, InputError, _store
 from epibase._files import PathLike
-from epiweave._folder import OutFolder
-from epiweave._forecast_pages import write_backtest, write_forecast
-from epiweave._hybrid import pages as hybrid_pages
-from epiweave._ilm import pages as ilm_pages
-from epiweave._run import close_folder, record
 
 
 def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
@@ -28,6 +23,13 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
     Returns:
         The path of the report.
     """
+    # The pages need Matplotlib, which `load` does not.
+    from epiweave._folder import OutFolder
+    from epiweave._forecast_pages import write_backtest, write_forecast
+    from epiweave._hybrid import pages as hybrid_pages
+    from epiweave._ilm import pages as ilm_pages
+    from epiweave._run import close_folder, record
+
     folder = OutFolder(out, ["report.html", "run.json"])
     notes, sources = (data.notes, data.sources) if data is not None else ((), {})
     if isinstance(result, Forecast):

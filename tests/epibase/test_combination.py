@@ -44,6 +44,20 @@ def test_the_better_member_weighs_more_even_if_it_missed_some_origins():
     assert combination.learn_weights(np.array([good, biased]), truth)[0] > 0.65
 
 
+@pytest.mark.parametrize(
+    ("values", "weights", "expected"),
+    [
+        ([900, 1, 2, 4], [1, 1, 1, 1], 3),
+        ([0, 10], [3, 1], 2.5),
+        ([np.nan, 5], [9, 1], 5),
+        ([np.nan, np.nan], [1, 1], np.nan),
+    ],
+)
+def test_the_weighted_median(values, weights, expected):
+    found = combination.middle(np.array(values, float), np.array(weights))
+    assert found == pytest.approx(expected, nan_ok=True)
+
+
 def test_a_whole_moves_towards_the_sum_of_its_parts():
     levels = to_level(np.array([100.0, 300.0, 800.0]))[:, None, None] + 0.1 * NORMAL
     moved = to_counts(combination.draw_on_parts(levels, {2: ([0, 1], 1.0)}))[:, 0, 11]

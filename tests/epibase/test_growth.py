@@ -27,6 +27,11 @@ def test_a_weeks_predictors_are_those_that_a_forecast_from_it_had():
     assert earlier.outlook.predictors()[0, PREDICTORS.index("holiday_lag_1")] == 1
 
 
+def test_an_epidemic_that_dies_out_stays_at_zero():
+    outlook = history(data_of({"A": [900, 300, 90, 20, 4, 0]}, step=7), None).outlook
+    np.testing.assert_allclose(outlook.expected(52), 0, atol=0.05)
+
+
 def test_a_weekday_pattern_is_no_growth():
     outlook = history(data_of({"A": np.tile([0, 300, 100, 100, 100, 80, 20], 8)}), None).outlook
     values = dict(zip(PREDICTORS, outlook.predictors()[0], strict=True))

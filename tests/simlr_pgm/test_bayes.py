@@ -5,8 +5,9 @@ from scipy import stats
 
 import epibase
 from epibase._arviz import import_arviz
-from epibase._growth import MOMENTUM, PREDICTORS, PRIOR, GrowthState, to_counts
+from epibase._growth import MOMENTUM, PREDICTORS, PRIOR, GrowthState, to_counts, to_level
 from simlr_pgm import Simlr, SimlrBayes
+from simlr_pgm._bayes_data import log_volatility
 
 MEANS = np.array([mean for mean, _ in PRIOR.values()])
 
@@ -20,8 +21,10 @@ def simulated(weeks, regions, effect, seed=0):
     for week in range(weeks):
         turned = tightened[max(week - 4, 0) : max(week - 1, 0)].any(axis=0)
         growth = state.predictors(np.zeros((4, regions)), zero + np.nan) @ MEANS + effect * turned
-        state = state.advance(state.level + growth + 0.05 * rng.standard_t(5, regions))
-        cases.append(to_counts(state.level).round())
+        scale = np.sqrt(0.01 * np.exp(1.34 * log_volatility(state)) + 2 / np.exp(state.level))
+        noise = scale * rng.standard_t(4, regions) + rng.normal(0, 0.04)
+        cases.append(to_counts(state.level + growth + noise).round())
+        state = state.advance(to_level(cases[-1]))
     dates = pd.date_range("2020-01-04", periods=weeks, freq="7D")
     index = pd.MultiIndex.from_product(
         [dates, [f"r{i}" for i in range(regions)]], names=["date", "region"]

@@ -1,0 +1,67 @@
+"""What each member and each step adds to the ensemble, on the tuning countries."""
+
+import numpy as np
+import pandas as pd
+from countries import groups
+
+import epiweave as ew
+from epibase import QUANTILES, scores
+from epibase import _combination as combination
+from epibase._growth import to_counts
+from epibase._hindcast import WEEKS, hindcasts
+
+SCORED, MEMORY = 40, ew.Ensemble().origins
+MEMBERS = {member.name: member for member in ew.Ensemble().members}
+
+
+def combined(past: np.ndarray, truth: np.ndarray, wholes: dict, calibrate: bool) -> np.ndarray:
+    """The ensemble's steps at each scored origin, with the truth that was known by then."""
+    made = []
+    for now in range(len(truth) - SCORED, len(truth)):
+        known = truth[now - MEMORY : now].copy()
+        for week in range(1, WEEKS):
+            known[-week:, :, week] = np.nan
+        weights = combination.learn_weights(past[:, now - MEMORY : now], known)
+        joined = combination.middle(past[:, now - MEMORY : now + 1], weights)
+        joined = combination.draw_on_parts(joined, wholes)
+        stretch = combination.learn_stretch(joined[:-1], known)
+        made.append(combination.stretched(joined[-1], stretch) if calibrate else joined[-1])
+    return np.array(made)
+
+
+def judged(made: np.ndarray, slow: np.ndarray, truth: np.ndarray, whole: int) -> dict[str, float]:
+    """Scores relative to `slow`, for the countries and for their sum."""
+
+    def ratio(scale, regions) -> float:
+        ours, theirs = (
+            np.nansum(scores.wis(scale(truth), scale(x), QUANTILES).wis, axis=(0, 2))[regions]
+            for x in (made, slow)
+        )
+        return float(np.exp(np.log(ours / theirs).mean()))
+
+    countries = np.arange(truth.shape[1]) != whole
+    inside = (made[..., 1] <= truth) & (truth <= made[..., -2])
+    return {
+        "WIS": ratio(to_counts, countries),
+        "WIS of logs": ratio(np.asarray, countries),
+        "WIS of the sum": ratio(to_counts, ~countries),
+        "in 95%": 100 * inside[~np.isnan(truth)].mean(),
+    }
+
+
+rows = {}
+for group, data in groups().items():
+    data = data.until("2021-05-22")
+    past, truth = hindcasts(MEMBERS, data, SCORED + MEMORY + WEEKS - 1)
+    past, truth = past[:, : 1 - WEEKS], truth[: 1 - WEEKS]
+    whole, names = data.targets.index("sum"), list(MEMBERS)
+    wholes = {whole: ([i for i in range(len(data.targets)) if i != whole], 1.0)}
+    variants = {"ensemble": combined(past, truth, wholes, True)}
+    for i, name in enumerate(names):
+        variants[f"{name} alone"] = past[i, -SCORED:]
+        variants[f"without {name}"] = combined(np.delete(past, i, axis=0), truth, wholes, True)
+    variants["without recalibration"] = combined(past, truth, wholes, False)
+    variants["without the sum of parts"] = combined(past, truth, {}, True)
+    for name, made in variants.items():
+        rows[name, group] = judged(made, variants["slow alone"], truth[-SCORED:], whole)
+print(pd.DataFrame(rows).T.groupby(level=0, sort=False).mean().round(3))

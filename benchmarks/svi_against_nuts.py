@@ -1,0 +1,34 @@
+"""The fast approximation of `simlr-bayes` against NUTS, on Europe's countries."""
+
+import time
+
+import numpy as np
+from countries import groups
+
+import epiweave as ew
+
+data = groups()["Europe"].until("2021-01-16")
+fits, seconds = {}, {}
+for inference in ("svi", "nuts"):
+    started = time.perf_counter()
+    fits[inference] = ew.SimlrBayes(inference=inference).fit(data)
+    seconds[inference] = time.perf_counter() - started
+started = time.perf_counter()
+ew.SimlrBayes().fit(data, seed=1)
+again = time.perf_counter() - started
+
+fast, exact = (np.log1p(fit.forecast().summary().select_dtypes("float")) for fit in fits.values())
+width = exact["75%"] - exact["25%"]
+print(fits["nuts"].notes[-1])
+print(f"Medians differ by {((fast['point'] - exact['point']).abs() / width).mean():.3f} of the IQR")
+for low, high in (("25%", "75%"), ("2.5%", "97.5%")):
+    ratio = (fast[high] - fast[low]) / (exact[high] - exact[low])
+    print(f"Width of {low} to {high}, SVI over NUTS: {ratio.mean():.3f}")
+a, b = (fit.posterior["coefficient"] for fit in fits.values())
+axes = ("chain", "draw")
+print(
+    f"Coefficients: means differ by {abs((a.mean(axes) - b.mean(axes)) / b.std(axes)).mean():.2f}"
+)
+print(f"deviations, and their spread is {(a.std(axes) / b.std(axes)).mean():.2f} of NUTS's")
+print(f"NUTS takes {seconds['nuts'] / seconds['svi']:.1f} times as long as a first SVI fit")
+print(f"and {seconds['nuts'] / again:.0f} times as long as a compiled one")

@@ -6,11 +6,18 @@ import pytest
 
 @pytest.fixture(scope="session")
 def data_folder():
-    """The folder of real data; without one, a skip, which CI turns into a failure."""
+    """The folder of real data."""
     folder = os.environ.get("EPIWEAVE_DATA")
-    if folder:
-        return Path(folder).resolve()
-    reason = "needs real data: set EPIWEAVE_DATA to the folder that `epiweave fetch` fills"
-    if os.environ.get("EPIWEAVE_REQUIRE_DATA"):
-        pytest.fail(reason)
-    pytest.skip(reason)
+    if not folder:
+        pytest.skip("needs real data: set EPIWEAVE_DATA to the data folder")
+    return Path(folder).resolve()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """CI has the data and every tool, so there a skip is a failure."""
+    report = yield
+    if report.skipped and os.environ.get("EPIWEAVE_NO_SKIPS"):
+        report.outcome = "failed"
+        report.longrepr = f"Skips are not allowed here. {report.longrepr[-1]}"
+    return report

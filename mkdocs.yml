@@ -1,0 +1,43 @@
+site_name: epiweave
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - data.md
+  - Models:
+      - simlr.md
+      - ensemble.md
+      - hybrid.md
+      - ilm.md
+      - choosing-a-method.md
+  - backtests.md
+  - Results:
+      - results-forecasts.md
+      - results-hybrid.md
+      - results-ilm.md
+      - benchmarks.md
+  - Reference:
+      - command-line.md
+      - file-formats.md
+      - cluster.md
+      - architecture.md
+      - api.md
+validation:
+  omitted_files: warn
+  anchors: warn
+markdown_extensions:
+  - tables
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            inherited_members: true
+            filters: ["!^_"]
+            docstring_section_style: list

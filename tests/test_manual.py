@@ -1,0 +1,58 @@
+"""The README's and the manual's examples, and the notebooks, run as they are written."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+def code_of(page):
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
+
+
+PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if code_of(page)]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_of_a_page_run(page, data_folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("EPIWEAVE_DATA", str(data_folder))
+    (tmp_path / "data").symlink_to(data_folder)
+    (tmp_path / "page.py").write_text(code_of(page), "utf-8")
+    run = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr
+
+
+def outputs_of(path, folder):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(path, as_version=4)
+    nbclient.execute(notebook, cwd=folder, timeout=900)
+    return str([cell.get("outputs") for cell in notebook.cells])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_runs_on_real_data(path, data_folder, tmp_path, monkeypatch):
+    monkeypatch.setenv("EPIWEAVE_DATA", str(data_folder))
+    assert "image/png" in outputs_of(path, tmp_path)
+
+
+@pytest.mark.slow
+def test_without_data_a_notebook_says_that_it_simulates(tmp_path, monkeypatch):
+    monkeypatch.delenv("EPIWEAVE_DATA", raising=False)
+    assert "simulated" in outputs_of(NOTEBOOKS[0], tmp_path)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_small_has_its_outputs_and_uses_only_public_names(path):
+    text = path.read_text("utf-8")
+    assert len(text) < 800_000
+    assert "image/png" in text
+    assert not re.search(r"(epibase|epiweave|simlr_pgm|ilm_bayes|hybrid|\bew)\._", text)

@@ -75,7 +75,7 @@ def named(models: Models) -> dict[str, Model]:
     if isinstance(models, Mapping):
         by_name = dict(models)
     else:
-        listed = list(models) if isinstance(models, list | tuple) else [models]
+        listed: list[Any] = list(models) if isinstance(models, list | tuple) else [models]
         names = [getattr(model, "name", type(model).__name__) for model in listed]
         by_name = dict(zip(names, listed, strict=True))
         if len(by_name) < len(listed):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ def plot_backtest(result: Backtest, kind: str, horizon: int) -> style.Plot:
     return _forecasts(result, horizon) if kind == "forecasts" else others[kind](result)
 
 
-def _looks(result: Backtest) -> dict[str, dict[str, object]]:
+def _looks(result: Backtest) -> dict[str, dict[str, Any]]:
     return {
         model: {
             "color": style.colour(i),

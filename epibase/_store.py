@@ -148,7 +148,7 @@ def _assemble(kind: str, parts: Any) -> Any:
         case "dict":
             return dict(parts)
         case "date":
-            return pd.Timestamp(parts)
+            return pd.Timestamp(parts).as_unit("ns")
         case "objects":
             return np.fromiter(parts[1], object, len(parts[1])).reshape(parts[0])
         case "index":

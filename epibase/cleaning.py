@@ -230,7 +230,7 @@ class RedistributeSpikes(Stored):
 
     def _detect(self, values: np.ndarray) -> np.ndarray:
         spikes = np.zeros(len(values), dtype=bool)
-        for start in np.flatnonzero(values >= self.least):
+        for start in np.flatnonzero(values >= self.least).tolist():
             for end in (start + 1, start + 2):
                 inside = start > 0 and end < len(values)
                 if inside and values[start:end].min() > max(

@@ -34,7 +34,7 @@ def run_demo(run: Run) -> Page:
     run.say(forecast_answer(made))
     add_forecast(page, made)
 
-    rivals = [Simlr(), epibase.Slow()]
+    rivals: list[epibase.Model] = [Simlr(), epibase.Slow()]
     tested = epibase.backtest(rivals, data, "2021-05-01", _ORIGIN, seed=run.seed, **run.work)
     run.folder.write_csv("scores.csv", tested.scores)
     page.section("How good were earlier forecasts?")

@@ -108,7 +108,8 @@ def write_forecast(folder: OutFolder, forecast: Forecast, data_notes: Iterable[s
 
 def add_forecast(page: Page, forecast: Forecast) -> None:
     """Add the fan chart, the numbers, and each model's account of itself."""
-    caption = "Weekly cases as reported, and the forecast. The bands are the first model's."
+    caption = "Weekly cases as reported, and the forecast."
+    caption += " The bands are the first model's." * (forecast.table["model"].nunique() > 1)
     page.figure(forecast.plot(), caption + _panel_caveat(forecast.table["region"].nunique()))
     summary = forecast.summary().drop(columns="origin")
     summary = summary.round(dict.fromkeys(summary.select_dtypes("float"), 0))

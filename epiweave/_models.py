@@ -33,7 +33,7 @@ def _setting_names(kind: Any) -> list[str]:
 
 def _plain_settings(owner: Any, prefix: str = "") -> dict[str, Any]:
     """The settings that text can express, with those of nested objects as `trend.draws`."""
-    found = {}
+    found: dict[str, Any] = {}
     for name in _setting_names(owner):
         value = getattr(owner, name)
         items = value if isinstance(value, tuple) else (value,)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_REPAIRS = 2000
+_MOST_SHRUNK_PANELS = 4
 
 
 @dataclass
@@ -49,7 +50,9 @@ class Page:
         from epibase._plotting import png
 
         image = base64.b64encode(png(figure)).decode()
-        self._blocks.append({"kind": "figure", "png": image, "text": caption})
+        # On a phone a few panels shrink to fit, and many keep their size and scroll.
+        wide = len(figure.axes) > _MOST_SHRUNK_PANELS
+        self._blocks.append({"kind": "figure", "png": image, "text": caption, "wide": wide})
 
     def data(self, notes: Iterable[str], repairs: pd.DataFrame) -> None:
         """The closing section: what the readers assumed, and every repair."""

@@ -32,7 +32,7 @@ def simlr_study(run: Run, data_folder: Path) -> Page:
     data = epibase.read(data_folder / "jhu", data_folder / "oxcgrt")
     run.inputs.update(data.sources)
     data = data.select("US", *PROVINCES, data.children(data.resolve("US"))).focus("US", *PROVINCES)
-    models = [Simlr(), TfvSir(), epibase.Slow()]
+    models: list[epibase.Model] = [Simlr(), TfvSir(), epibase.Slow()]
     result = epibase.backtest(models, data, FIRST, LAST, seed=run.seed, **run.work)
     write_tables(run.folder, result.forecasts)
     run.folder.write_csv("scores.csv", result.scores)

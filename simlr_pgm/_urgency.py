@@ -98,6 +98,7 @@ def _scaled(features: np.ndarray, training: np.ndarray) -> np.ndarray:
 def _train(rows: tuple[tuple[float, ...], ...], hidden: int, seed: int) -> tuple[np.ndarray, ...]:
     import torch
     from scipy.optimize import minimize
+    from threadpoolctl import threadpool_limits
 
     points, rng = np.array(rows), np.random.default_rng(seed)
     inputs = torch.from_numpy(_scaled(points[:, :2], points[:, :2]))
@@ -115,7 +116,9 @@ def _train(rows: tuple[tuple[float, ...], ...], hidden: int, seed: int) -> tuple
 
     # torch's own optimisers import its compiler, which takes far longer than this training.
     flat = torch.nn.utils.parameters_to_vector(parameters).detach().numpy()
-    loss(minimize(loss, flat, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS}).x)
+    # On arrays this small, torch's and SciPy's threads only wait for each other.
+    with threadpool_limits(1):
+        loss(minimize(loss, flat, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS}).x)
     return tuple(weights.detach().numpy() for weights in parameters)
 
 

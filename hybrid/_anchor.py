@@ -35,8 +35,8 @@ class Anchor(Settings):
     half_life: float = 12.0
     settle: float = 0.5
     momentum: float = 0.8
-    peers: float = 0.25
-    few_cases: float = 200.0
+    peers: float = 0.5
+    few_cases: float = 50.0
 
     def __post_init__(self) -> None:
         check_range("half_life", self.half_life, 0.1)

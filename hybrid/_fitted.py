@@ -82,7 +82,7 @@ class FittedHybrid(Fitted):
     def scenarios(
         self,
         scenarios: Scenario | Mapping[str, Scenario],
-        horizon: int = 4,
+        horizon: int = 8,
         *,
         given: EpiData | None = None,
         refits: int = 30,

@@ -60,10 +60,10 @@ class Hybrid(Settings):
     regressor: Any = _GENTLE_BOOSTING
     anchor: Anchor | None = Anchor()  # noqa: RUF009
     smooth: int = 7
-    lag: int = 21
+    lag: int = 14
     shrink: bool = True
     pool: bool = True
-    window: int | None = 182
+    window: int | None = 364
     least_cases: float = 70
     vaccination: bool = True
     outset: Outset | None = None

@@ -70,13 +70,19 @@ def project_scenarios(
         r: ERRORS.scale(fitted._errors(r, horizon, given is not None), 7 * central[r][0, 6::7])
         for r in futures
     }
+    if lag := problem.model.lag:
+        notes.append(f"β follows the predictors {lag} days later, and cases follow β.")
     notes = [NOT_CAUSAL, MODES[mode], *notes, *fitted.notes]
     return _collect(fitted, [BASELINE, *named], mode, runs, scales, tuple(warnings), tuple(notes))
 
 
+def _first_day(fitted: FittedHybrid, scenario: Scenario) -> int:
+    return 1 if scenario.start is None else (as_date(scenario.start) - fitted.origin).days
+
+
 def _changed(fitted: FittedHybrid, region: str, future: Future, scenario: Scenario) -> Future:
     columns, series, origin = fitted._problem.columns, fitted._problem.series[region], fitted.origin
-    start = 1 if scenario.start is None else (as_date(scenario.start) - origin).days
+    start = _first_day(fitted, scenario)
     if not 1 <= start < len(future.rates):
         raise InputError(
             f"The scenario starts on {origin + start * DAY:%Y-%m-%d}. Pick a date after the origin "
@@ -103,7 +109,8 @@ def _vaccinate(rates: np.ndarray, start: int, scenario: Scenario, series: Series
     else:
         eligible = series.eligible * np.prod(1 - rates[:start, 1])
         eta[:] = scenario.doses / (eligible - scenario.doses * np.arange(len(eta))).clip(min=1)
-        gamma[gamma == 0] = _SECOND_DOSE_RATE
+        if not series.rates[:, 1].any():
+            gamma[gamma == 0] = _SECOND_DOSE_RATE
     eta.clip(max=MOST_RATE, out=eta)
 
 
@@ -114,6 +121,9 @@ def _warnings(
     series = problem.series[region]
     days = training_days(problem.model, series, member.tracks[region])
     seen = features(problem.model, series.covariates)[days]
+    acts = _first_day(fitted, scenario) + problem.model.lag
+    if (scenario.levels or scenario.shifts) and acts >= len(future.rates):
+        yield f"the predictors act only {acts} days after the origin. Pick a longer horizon."
     for name in (*scenario.levels, *scenario.shifts):
         i = problem.columns.index(name)
         known, value = seen[:, i][~np.isnan(seen[:, i])], future.covariates[-1, 0, i]

@@ -53,7 +53,7 @@ def scenario(
     ] = 30,
     region: options.Regions = None,
     origin: options.Origin = None,
-    horizon: options.Horizon = 4,
+    horizon: options.Horizon = 8,
     out: options.Out = options.DEFAULT_OUT,
     seed: options.Seed = 0,
     jobs: options.Jobs = 1,

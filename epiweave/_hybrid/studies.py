@@ -78,7 +78,8 @@ def _study(run: Run, folder: Path, paper: Paper) -> Page:
     page.table(means, "Mean errors over the windows, on 7-day means of cases and on β")
     page.text(
         "Policy, mobility and both are the paper's own setting with each set of predictors. The "
-        "improved setting was chosen on US states. In forecast mode it sees nothing after the origin."
+        "improved setting was chosen on US states. In forecast mode it sees nothing after the "
+        "origin."
     )
     page.section("Window by window")
     page.figure(study_plots.errors(scores), "MAPE of each 35-day window, beside the published one.")

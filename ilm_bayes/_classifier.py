@@ -21,7 +21,15 @@ from ilm_bayes._coordinates import Coordinates
 from ilm_bayes._ensembles import check_classifier, class_probabilities
 from ilm_bayes._features import closest, observed_features, strangeness
 from ilm_bayes._fit import ILMFit
-from ilm_bayes._grid import Grid, first_grid, nearby_errors, simulate_batch, with_others
+from ilm_bayes._grid import (
+    MATCHING_SIMULATIONS,
+    Grid,
+    first_grid,
+    nearby_errors,
+    simulate_batch,
+    size_shift,
+    with_others,
+)
 from ilm_bayes._method import BuiltIn
 from ilm_bayes._outbreak import Outbreak
 from ilm_bayes._parameters import check_values
@@ -54,6 +62,9 @@ class Classifier(BuiltIn):
             learns from. A fifth of those are held out.
         ranges: The first grid's `(low, high)` by parameter. By default the priors' central 95%,
             cut to what the curves suggest. To fix a parameter, give it a constant prior.
+        match_total: At the end, move the estimate within its uncertainty until its typical
+            epidemic has the observed total. Otherwise it may explain the data as a lucky or
+            unlucky start, and simulate far larger or smaller epidemics.
         draws: Bootstrap draws.
     """
 
@@ -67,6 +78,7 @@ class Classifier(BuiltIn):
     simulations: int = 20_000
     keep: float = 0.2
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    match_total: bool = True
     draws: int = 1_000
 
     def __post_init__(self) -> None:
@@ -107,10 +119,7 @@ class Classifier(BuiltIn):
             if progress:
                 progress("Grid search", number - 1, self.rounds)
             rng = child_rng(seed, "round", number)
-            cells = grid.cells(count, rng)
-            truth = (
-                grid.low + (grid.high - grid.low) * (cells + rng.random(cells.shape)) / grid.levels
-            )
+            truth, cells = grid.fill(count, rng, None if self.form == "joint" else coordinates)
             batches = [
                 (coordinates, outbreak, truth[i : i + _BATCH], child_seed(seed, number, i))
                 for i in range(0, count, _BATCH)
@@ -131,7 +140,10 @@ class Classifier(BuiltIn):
             if unchanged == 2:
                 break
 
-        positions = estimates[0] + rng.choice(errors, self.draws)
+        matching = MATCHING_SIMULATIONS * (self.match_total and coordinates.labels[0] == "size")
+        if matching:
+            estimate[0] += size_shift(coordinates, outbreak, estimate, 2 * errors[:, 0].std(), seed)
+        positions = estimate + rng.choice(errors - errors.mean(axis=0), self.draws)
         middle = {name: getattr(priors, name).quantile(0.5) for name in priors.free}
         point = coordinates.backward(estimate[None], middle)
         return ILMFit(
@@ -142,7 +154,7 @@ class Classifier(BuiltIn):
             draws={n: x[None] for n, x in with_others(coordinates, positions, seed).items()},
             seed=seed,
             seconds=time.perf_counter() - began,
-            simulations=count * len(tables),
+            simulations=count * len(tables) + matching,
             notes=_warnings(coordinates, strangeness(features, observed), chances[0]),
             rounds=pd.concat(tables, ignore_index=True),
             point={name: float(values[0]) for name, values in point.items()},

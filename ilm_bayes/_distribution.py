@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -42,7 +43,7 @@ class Law(Stored):
         given = dict(zip(names, self.arguments, strict=False))
         positive = [v for name, v in given.items() if name not in ("loc", "low", "high")]
         valid = len(self.arguments) == len(names) and all(0 < v < math.inf for v in positive)
-        if not valid or not np.isfinite(self._scipy().median()):
+        if not valid or not np.isfinite(self._scipy.median()):
             raise InputError(
                 f"{self} is not a distribution. Give {self.family}({', '.join(names)}), with "
                 "positive scales and low below high."
@@ -68,6 +69,7 @@ class Law(Stored):
             f"distribution out of Normal, {', '.join(cls.FAMILIES)}."
         )
 
+    @cached_property
     def _scipy(self) -> Any:
         from scipy import stats
 
@@ -97,13 +99,17 @@ class Law(Stored):
         low = self.arguments[0] if self.family == "Pareto" else 0.0
         return low, 1.0 if self.family == "Beta" else math.inf
 
+    def cdf(self, value: Any) -> Any:
+        """The distribution function."""
+        return self._scipy.cdf(value)
+
     def quantile(self, level: Any) -> Any:
         """The inverse distribution function."""
-        return self._scipy().ppf(level)
+        return self._scipy.ppf(level)
 
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws."""
-        return np.asarray(self._scipy().rvs(count, random_state=rng))
+        return np.asarray(self._scipy.rvs(count, random_state=rng))
 
     def __repr__(self) -> str:
         return f"{self.family}({', '.join(f'{x:.4g}' for x in self.arguments)})"

@@ -19,6 +19,8 @@ from ilm_bayes._parameters import PAPER, TRANSMISSION
 from ilm_bayes._priors import Priors
 
 _NEIGHBOURS = 0.5  # share of the held-out epidemics whose errors stand for the data's
+_SHIFTS, _PER_SHIFT = 17, 200
+MATCHING_SIMULATIONS = _SHIFTS * _PER_SHIFT
 _OUTWARD = 0.6  # probability of an edge level at which the grid may move past that edge
 
 
@@ -36,7 +38,27 @@ class Grid(Stored):
         share = (np.arange(self.levels) + 0.5) / self.levels
         return self.low[:, None] + (self.high - self.low)[:, None] * share
 
-    def cells(self, count: int, rng: np.random.Generator) -> np.ndarray:
+    def fill(
+        self, count: int, rng: np.random.Generator, coordinates: Coordinates | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Positions in the box and their levels, each `[epidemic, axis]`.
+
+        They cover the cells evenly. Given `coordinates`, they follow the prior along each axis that
+        is a plain parameter with no range of its own, so an axis that data ignore does not drift.
+        """
+        cells, width = self._cells(count, rng), self.high - self.low
+        shares = (cells + rng.random(cells.shape)) / self.levels
+        positions = self.low + width * shares
+        for i, name in enumerate(coordinates.labels if coordinates else ()):
+            if coordinates and name in coordinates.names and name not in coordinates.plain:
+                law = getattr(coordinates.priors, name)
+                ends = law.cdf(coordinates.values(name, np.array([self.low[i], self.high[i]])))
+                drawn = coordinates.axis(name, law.quantile(ends[0] + np.ptp(ends) * shares[:, i]))
+                positions[:, i] = drawn.clip(self.low[i], self.high[i])
+        levels = (positions - self.low) / width * self.levels
+        return positions, levels.astype(int).clip(0, self.levels - 1)
+
+    def _cells(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Levels `[epidemic, axis]` that visit every cell once before any twice."""
         shape = (self.levels,) * len(self.low)
         if (size := self.levels ** len(self.low)) > count:
@@ -128,6 +150,24 @@ def with_others(coordinates: Coordinates, positions: np.ndarray, seed: int) -> d
     others = [name for name in priors.free if name not in coordinates.names]
     drawn = {name: getattr(priors, name).sample(len(positions), rng) for name in others}
     return coordinates.backward(positions, drawn)
+
+
+def size_shift(
+    coordinates: Coordinates, outbreak: Outbreak, estimate: np.ndarray, reach: float, seed: int
+) -> float:
+    """The move along the size axis, within `reach`, that makes the observed total the median.
+
+    Small moves win where the total hardly depends on size, as when nearly everyone is infected.
+    """
+    shifts, losses = np.linspace(-reach, reach, _SHIFTS), []
+    for shift in shifts:
+        positions = np.tile(estimate + shift * np.eye(len(estimate))[0], (_PER_SHIFT, 1))
+        parameters = with_others(coordinates, positions, seed)
+        chunks = coordinates.model.simulate_chunks(parameters, outbreak.steps, seed=seed)
+        totals = np.concatenate([outbreak._totals(x).sum(axis=(1, 2)) for x in chunks])
+        miss = np.log((np.median(totals) + 1) / (np.nansum(outbreak.counts) + 1))
+        losses.append(abs(miss) + 0.2 * abs(shift))
+    return float(shifts[np.argmin(losses)])
 
 
 def nearby_errors(

@@ -47,8 +47,8 @@ class Nuts(BuiltIn):
     laplace: bool = False
     chains: int = 4
     warmup: int = 200
-    draws: int = 600
-    thin: int = 2
+    draws: int = 500
+    thin: int = 3
     target_accept: float = 0.8
     max_tree_depth: int = 7
     noise_block: int | None = None

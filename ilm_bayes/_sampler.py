@@ -91,7 +91,7 @@ class Compiled:
 
         jit = functools.partial(jax.jit, compiler_options=_compiler_options())
         self.slope = jit(jax.value_and_grad(potential, argnums=1))
-        self.size, self.shared = shape.size, len(shape.free)
+        self.size = shape.size
         self.describe = jit(lambda data, position: evaluate(shape, data, position)[1])
         self._advance, self._lock, self._ready = jit(advance), threading.Lock(), None
 
@@ -190,19 +190,6 @@ def _refined(trace: Arrays) -> np.ndarray:
     return power(gradients, -0.5) @ power(half @ draws @ half, 0.25)
 
 
-def _stretched(root: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """Widen the metric to the warm-up's spread of the shared parameters, and a little beyond.
-
-    The many noise terms decide when a trajectory turns back, which is too soon for the long
-    tails of the few parameters that matter.
-    """
-    basis, triangle = np.linalg.qr(root[: shared.shape[1]].T)
-    standard = np.linalg.solve(triangle.T, shared.T)
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(standard)))
-    directions = basis @ axes
-    return root + (root @ directions) * (np.clip(variances, 1, 4) ** 0.75 - 1) @ directions.T
-
-
 def sample(
     target: Target,
     modes: list[np.ndarray],
@@ -257,7 +244,6 @@ def sample(
             if stage < 2:
                 settled = {k: np.concatenate(trace[k][:, 10:]) for k in ("z", "gradient")}
                 root = root @ _refined(settled)
-                root = _stretched(root, np.concatenate(visited[:, 10:, : target.code.shared]))
     kept = slice(thin - 1, draws * thin, thin)
     statistics = {k: v[:, kept] for k, v in trace.items() if k not in ("z", "gradient")}
     # A kept draw answers for the steps that were thinned away before it.

@@ -33,7 +33,7 @@ def demo(run: Run, page: Page) -> None:
     outbreak = model.outbreak(_TRUTH, 50, seed=1)
     priors = ilm_bayes.Priors.paper(initial_infected=_TRUTH["initial_infected"])
     methods: list[ilm_bayes.Method] = [
-        ilm_bayes.Nuts(model, priors, draws=400),
+        ilm_bayes.Nuts(model, priors, draws=300, thin=2),
         ilm_bayes.Classifier(model, priors, rounds=4, simulations=5_000),
     ]
     compared = ilm_bayes.compare(methods, outbreak, seed=run.seed, **run.work)

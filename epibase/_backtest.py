@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -128,9 +128,9 @@ def _joined(made: Sequence[Forecast]) -> Forecast:
     return forecasts
 
 
-def _lean_forecast_at(*task: object) -> Forecast:
+def _lean_forecast_at(*task: Any) -> Forecast:
     # The draws of every origin would take gigabytes, and scoring needs only the quantiles.
-    return replace(forecast_at(*task), draws=None, observed=None)  # type: ignore[arg-type]
+    return replace(forecast_at(*task), draws=None, observed=None)
 
 
 def backtest(

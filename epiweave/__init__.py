@@ -29,17 +29,23 @@ if TYPE_CHECKING:
     from epiweave._models import model
     from epiweave._results import load, write
     from hybrid import Hybrid
+    from ilm_bayes import ILM, Classifier, Neural, Nuts, Priors
     from simlr_pgm import Simlr, SimlrBayes, TfvSir
 
 __all__ = [
+    "ILM",
     "Backtest",
     "Boosted",
+    "Classifier",
     "DampedTrend",
     "Ensemble",
     "EpiData",
     "Forecast",
     "Hybrid",
     "InputError",
+    "Neural",
+    "Nuts",
+    "Priors",
     "Simlr",
     "SimlrBayes",
     "Slow",
@@ -57,7 +63,7 @@ __all__ = [
     "write_hubverse",
 ]
 
-_HOMES = ("epibase", "simlr_pgm", "hybrid", "epiweave._models", "epiweave._results")
+_HOMES = ("epibase", "simlr_pgm", "hybrid", "ilm_bayes", "epiweave._models", "epiweave._results")
 
 
 def __getattr__(name: str) -> Any:

@@ -54,7 +54,8 @@ def project_scenarios(
         raise InputError(f"Give a Scenario, or a dict of them under names other than {BASELINE!r}.")
     problem, mode = fitted._problem, "forecast" if given is None else "conditional"
     baseline, notes = fitted._futures(7 * horizon, given)
-    futures, warnings = {}, {}
+    futures = {}
+    warnings: dict[str, None] = {}
     for region, future in baseline.items():
         changed = [_changed(fitted, region, future, one) for one in named.values()]
         futures[region] = _side_by_side([future, *changed])

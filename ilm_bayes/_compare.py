@@ -110,7 +110,7 @@ def compare(
     named = by_name(methods)
     model, priors = common_ground(named, model, priors)
     outbreak, fits, failures = model.observe(data), {}, {}
-    work = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
+    work: dict[str, Any] = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
 
     def fit_one(*task: Any) -> ILMFit | str:
         return attempt(*task, **work)

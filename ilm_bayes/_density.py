@@ -275,7 +275,7 @@ def evaluate(shape: Shape, data: Arrays, position: Any) -> tuple[Any, Arrays]:
 
 
 def _logit_above(log_share: Any, floor: Any) -> tuple[Any, Any]:
-    """The logit of a share's place from `floor` to 1, continued as straight lines; and its slope."""
+    """The logit of a share's place from `floor` to 1, continued linearly, and its slope."""
     inside = jnp.clip(log_share, *(jnp.log(floor + (1 - floor) * end) for end in (0.05, 0.8)))
     share = jnp.exp(inside)
     slope = share / (share - floor) + share / (1 - share)

@@ -95,7 +95,7 @@ def first_grid(
     paper_only: bool,
     seed: int,
 ) -> tuple[Coordinates, Grid]:
-    """The axes, and a grid over `ranges`, or else over what the priors and the curves both allow."""
+    """The axes, and a grid over `ranges`, or else over what priors and curves both allow."""
     searched = PAPER if paper_only else (*PAPER, *TRANSMISSION, "dispersion")
     names = tuple(name for name in priors.free if name in searched or name in ranges)
     if not names or set(ranges) - set(names):

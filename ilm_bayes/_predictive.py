@@ -23,7 +23,7 @@ _TRIES = 20
 def replicate(fit: ILMFit, ahead: int, conditional: bool) -> np.ndarray:
     """One epidemic for each draw, as `[draw, step, region]`."""
     model, outbreak = fit.model, fit.outbreak
-    parameters = {name: values.ravel() for name, values in fit.draws.items()}
+    parameters: dict[str, np.ndarray] = {name: x.ravel() for name, x in fit.draws.items()}
     for name, values in fit.regional.items():
         parameters[name] = values.reshape(-1, len(model.regions))
         parameters[REGIONAL[name]] = np.zeros(1)

@@ -88,7 +88,7 @@ def _count_bits(word: np.uint64) -> int:
 
 @internal
 def _by_lanes(n: int, p: float, state: np.uint64) -> tuple[int, np.uint64]:
-    """Run up to 64 trials at once: each bit lane compares its own uniform with p, digit by digit."""
+    """Run up to 64 trials at once: each bit lane compares its uniform with p, digit by digit."""
     digits = _U(np.int64(p * 2.0**63)) << _U(1)
     undecided = _U(0xFFFFFFFFFFFFFFFF) >> _U(64 - n)
     below = _U(0)

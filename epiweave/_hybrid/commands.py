@@ -98,7 +98,6 @@ def scenario(
         run.folder.write_csv("repairs.csv", fitted._context.repairs)
         run.say(page.answer)
         run.show(result.summary())
-        for warning in (*fitted._context.refused.values(), *pages.first_few(result.warnings)):
-            run.warn(warning)
+        run.warn_all([*fitted._context.refused.values(), *result.warnings])
         run.say(result.notes[0])
         run.finish(page)

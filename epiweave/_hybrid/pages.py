@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import pandas as pd
 
 from epibase import Forecast
@@ -26,12 +24,6 @@ def write_result(folder: OutFolder, result: Evaluation | Projections | Transmiss
     if isinstance(result, Transmission):
         return _write_transmission(folder, result)
     return _write_evaluation(folder, result)
-
-
-def first_few(warnings: Sequence[str], most: int = 8) -> list[str]:
-    """As many warnings as a terminal should get."""
-    more = [f"… and {len(warnings) - most} more in the report."] * (len(warnings) > most)
-    return [*warnings[:most], *more]
 
 
 def add_details(page: Page, forecast: Forecast) -> None:

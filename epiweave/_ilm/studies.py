@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,10 @@ def accuracy(classifier: str, curves: np.ndarray, training: int, seed: int) -> f
 def _figure_one(curves: np.ndarray) -> Figure:
     figure, (ax,) = style.panels(1, height=4.6)
     for number, own in enumerate(curves):
-        look = {"color": style.colour(number % 6), "linestyle": "-" if number < 6 else "--"}
+        look: dict[str, Any] = {
+            "color": style.colour(number % 6),
+            "ls": "--" if number > 5 else "-",
+        }
         ax.plot(own[:25, :20].T, linewidth=0.4, alpha=0.25, **look)
         ax.plot(np.median(own[:, :20], axis=0), linewidth=1.6, label=f"model {number + 1}", **look)
     style.count_axis(ax)
@@ -90,8 +94,8 @@ def simulation_study(run: Run, data_folder: Path) -> Page:
         page.table(wide.rename_axis(columns=None), "Our accuracy, with the published in brackets")
     page.section("What the paper leaves open")
     page.text(
-        f"Curves are {_DAYS} days long and summed over the cities; all epidemics share one map, and "
-        "each begins in a random city. Only XGBoost's settings are the paper's."
+        f"Curves are {_DAYS} days long and summed over the cities; all epidemics share one map, "
+        "and each begins in a random city. Only XGBoost's settings are the paper's."
     )
     return page
 

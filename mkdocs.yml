@@ -41,3 +41,4 @@ plugins:
             inherited_members: true
             filters: ["!^_"]
             docstring_section_style: list
+            docstring_options: {warn_missing_types: false}

@@ -57,6 +57,7 @@ def test_the_exact_likelihood_is_scipys_binomial(towns, truth):
 def test_the_negative_binomial_is_scipys():
     counts, mean = (x.reshape(-1, 1) for x in np.meshgrid([0, 1, 7, 900, 3e7], [1e-4, 2, 1e3, 3e7]))
     data = {"counts": counts, "spans": np.ones_like(counts), "positive": np.arange(counts.size)}
+    data = jax.device_put(data)
     for excess in (1e-3, 1.0, 400.0):
         every, rising = _density.negative_binomial(data, jax.numpy.asarray(mean), excess)
         ours = every.ravel() + rising - jax.scipy.special.gammaln(counts.ravel() + 1)

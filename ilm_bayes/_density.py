@@ -210,7 +210,9 @@ def negative_binomial(data: Arrays, mean: Any, excess: Any) -> tuple[Any, Any]:
     """
     counts, size = data["counts"], mean * (1 / excess)
     every = counts * jnp.log(excess) - (size + counts) * jnp.log1p(excess)
-    listed = [x.ravel().at[data["positive"]].get(mode="promise_in_bounds") for x in (size, counts)]
+    listed = [
+        jnp.ravel(x).at[data["positive"]].get(mode="promise_in_bounds") for x in (size, counts)
+    ]
     return jnp.where(data["spans"] > 0, every, 0.0), _log_rising(*listed)
 
 

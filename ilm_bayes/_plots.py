@@ -26,7 +26,7 @@ _BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 def shown(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
     """A parameter's label and values on the scale on which it is drawn."""
-    if name in LOGARITHMIC and name != "R0":
+    if name in LOGARITHMIC:
         return f"log₁₀ {name}", np.log10(np.maximum(values, 1e-300))
     return name, values
 

@@ -37,6 +37,7 @@ def csv_text(table: pd.DataFrame) -> str:
     safe = table.copy()
     for name in safe.columns:
         if safe[name].dtype.kind not in "biufMm":
-            safe[name] = safe[name].map(_as_text)
+            risky = safe[name].astype(str).str.startswith(_FORMULA_START)
+            safe[name] = safe[name].map(_as_text) if risky.any() else safe[name]
     safe.columns = pd.Index([_as_text(name) for name in safe.columns])
     return safe.to_csv(index=False, lineterminator="\n", float_format="%.12g")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import sys
 
 import typer
@@ -31,6 +33,9 @@ app.command()(_study_commands.reproduce)
 
 def main() -> None:
     """Run a command. Bad input ends with status 2 and one message."""
+    # Each full collection walks all the objects of torch, JAX and pgmpy; so would the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="epiweave")
     except ValueError as error:

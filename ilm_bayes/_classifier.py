@@ -62,9 +62,9 @@ class Classifier(BuiltIn):
             learns from. A fifth of those are held out.
         ranges: The first grid's `(low, high)` by parameter. By default the priors' central 95%,
             cut to what the curves suggest. To fix a parameter, give it a constant prior.
-        match_total: At the end, move the estimate within its uncertainty until its typical
-            epidemic has the observed total. Otherwise it may explain the data as a lucky or
-            unlucky start, and simulate far larger or smaller epidemics.
+        match_total: At the end, move the estimate by up to four standard errors until its
+            typical epidemic has the observed total. Otherwise it may explain the data as a lucky
+            or unlucky start, and simulate far larger or smaller epidemics.
         draws: Bootstrap draws.
     """
 
@@ -142,7 +142,7 @@ class Classifier(BuiltIn):
 
         matching = MATCHING_SIMULATIONS * (self.match_total and coordinates.labels[0] == "size")
         if matching:
-            estimate[0] += size_shift(coordinates, outbreak, estimate, 2 * errors[:, 0].std(), seed)
+            estimate[0] += size_shift(coordinates, outbreak, estimate, 4 * errors[:, 0].std(), seed)
         positions = estimate + rng.choice(errors - errors.mean(axis=0), self.draws)
         middle = {name: getattr(priors, name).quantile(0.5) for name in priors.free}
         point = coordinates.backward(estimate[None], middle)

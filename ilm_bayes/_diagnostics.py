@@ -20,6 +20,7 @@ MOST_RHAT, LEAST_ESS, MOST_DIVERGENT = 1.01, 400, 0.01
 LOGARITHMIC = ("alpha0", "alpha1", "R0", "initial_infected", "dispersion")
 _UNMOVED_WIDTH = 0.7
 _LEAST_COVERAGE = 0.75
+_MOST_LUCK = 5  # ratio of a typical epidemic's total to the observed
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,7 @@ def judge(fit: ILMFit) -> Verdict:
         checks += _sampler_checks(table, fit.sample_stats["diverging"])
     elif (count := fit.draws["alpha0"].size) < 100:
         checks.append((False, f"{count} draws are too few for intervals. Ask for more."))
-    checks += _predictive_checks(fit.check())
+    checks += _predictive_checks(fit.check()) + _luck_check(fit.check(conditional=False))
     unmoved = []
     for name, row in table.iterrows():
         low, high = np.quantile(fit._prior_draws[str(name)], [0.15, 0.85])
@@ -157,3 +158,17 @@ def _predictive_checks(table: pd.DataFrame) -> list[tuple[bool, str]]:
             )
         )
     return checks
+
+
+def _luck_check(afresh: pd.DataFrame) -> list[tuple[bool, str]]:
+    """Conditioning hides a fit that needs a lucky or unlucky start, so look without it."""
+    observed, typical = afresh["observed"].sum(), afresh["median"].sum()
+    if 1 / _MOST_LUCK < (typical + 1) / (observed + 1) < _MOST_LUCK:
+        return []
+    text = (
+        f"Started afresh, these parameters typically give {typical:,.0f} cases, against "
+        f"{observed:,.0f} observed. The fit needs an unusually "
+        f"{'slow' if typical > observed else 'fast'} start, so check the start date, and doubt "
+        "the growth rate and R0."
+    )
+    return [(False, text)]

@@ -87,7 +87,7 @@ def _add_rounds(page: Page, fit: ILMFit) -> None:
 
 def _add_closing(folder: OutFolder, page: Page, fit: ILMFit, notes: Sequence[str]) -> None:
     page.section("The priors")
-    page.table(fit.priors.to_frame())
+    page.table(fit.priors.to_frame(), "With the defaults scaled to these data")
     folder.write_csv("repairs.csv", fit.outbreak.repairs)
     page.data([*fit.outbreak.notes, *notes], fit.outbreak.repairs)
 
@@ -102,10 +102,14 @@ def write_fit(folder: OutFolder, fit: ILMFit, horizon: int = 0, notes: Sequence[
     _add_verdict(page, fit)
     page.section("Observed and simulated cases")
     page.figure(fit.plot(ahead=_steps(fit, horizon)), _BANDS)
-    page.table(fit.check(), "Total cases and predictive scores by region")
+    page.table(
+        fit.check().assign(median_afresh=fit.check(conditional=False)["median"]),
+        "Total cases and predictive scores by region. The last column is the median total of "
+        "epidemics that start afresh from the same parameters.",
+    )
     page.section("Parameters")
     table = fit.summary()
-    page.table(table.assign(meaning=table.index.map(MEANINGS)))
+    page.table(table.assign(meaning=table.index.map(MEANINGS)), "Estimates and 90% intervals")
     page.figure(
         fit.plot("prior"), "The draws over the prior. Where they match, data taught little."
     )

@@ -51,6 +51,15 @@ def test_arviz_opens_every_group(nuts_fit, tmp_path):
         )
 
 
+def test_the_verdict_notices_a_fit_that_needs_luck(nuts_fit):
+    assert "afresh" not in str(nuts_fit.verdict())
+    for factor, pace in ((3, "slow"), (0.2, "fast")):
+        draws = dict(nuts_fit.draws, alpha0=factor * nuts_fit.draws["alpha0"])
+        assert f"unusually {pace} start" in " ".join(
+            replace(nuts_fit, draws=draws).verdict().problems
+        )
+
+
 def test_the_verdict_notices_each_fault(nuts_fit):
     assert "barely moved" in str(nuts_fit.verdict()) and "90% bands hold" in str(nuts_fit.verdict())
     apart = dict(nuts_fit.draws, beta=nuts_fit.draws["beta"] + [[0], [3]])

@@ -17,8 +17,11 @@ def table_html(table: pd.DataFrame, most_rows: int | None = 24) -> str:
     """An escaped HTML table; the index is shown if it has names or is not a count."""
     labelled = any(table.index.names) or table.index.dtype.kind not in "iu"
     shown = table.reset_index() if any(table.index.names) else table
-    return shown.to_html(
-        index=labelled and shown is table,
+    index = labelled and shown is table
+    words = [i for i, kind in enumerate(shown.dtypes, 1 + index) if kind.kind not in "biuf"]
+    return shown.rename_axis(columns=[None] * shown.columns.nlevels).to_html(
+        index=index,
+        classes=[f"words-{place}" for place in words],
         border=0,
         na_rep="",
         float_format=number,

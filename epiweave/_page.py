@@ -40,7 +40,7 @@ class Page:
         if listed := list(dict.fromkeys(lines)):
             self._blocks.append({"kind": "notes", "lines": listed, "warning": warning})
 
-    def table(self, table: pd.DataFrame, caption: str = "") -> None:
+    def table(self, table: pd.DataFrame, caption: str) -> None:
         """Add a table. A long one is folded under its caption."""
         html = table_html(table, most_rows=None)
         self._blocks.append({"kind": "table", "html": html, "text": caption, "rows": len(table)})

@@ -137,7 +137,7 @@ def _warnings(
                 f"({known.min():.3g} to {known.max():.3g}), so its effect is not known here."
             )
         if member.learned.regression(region).gain[i] == 0:
-            yield f"the fit makes no use of {label(name)}, so setting it has no effect."
+            yield f"the fit makes no use of {label(name)}, so setting it has little or no effect."
     if scenario.pace is None and scenario.doses is None:
         return
     fastest, asked = series.rates[:, 1].max(), future.rates[:, 1].max()
@@ -183,12 +183,17 @@ def _collect(
     """Summarise runs of shape (fits, scenarios, days), of which the first fit is the main one."""
     origin, daily, totals = fitted.origin, [], []
     quantiles: dict[str, dict[str, np.ndarray]] = {name: {} for name in names}
+    points = {}
     for region, means in runs.items():
         days = np.arange(means.shape[2]) + 1
         scale = np.interp(days, 7 * np.arange(len(scales[region]) + 1), np.r_[0, scales[region]])
         # Past errors already hold the baseline's uncertainty, so a refit adds only its contrast.
         week = 7 * means
-        week = (week + 1) * (week[0, 0] + 1) / (week[:, :1] + 1) - 1
+        contrast = (week + 1) / (week[:, :1] + 1)
+        # One fit's trees may be flat just where a scenario moves, so the point averages them all.
+        contrast[0] = np.exp(np.log(contrast).mean(axis=0))
+        week = (week[0, 0] + (week[0, 0] + 1) * (contrast - 1)).clip(min=0)
+        points[region] = week[0, :, 6::7]
         draws = ERRORS.apply(week[1:], scale, _LEVELS).reshape(-1, *week.shape[1:])
         for i, name in enumerate(names):
             quantiles[name][region] = np.sort(np.quantile(draws[:, i, 6::7], QUANTILES, axis=0).T)
@@ -206,7 +211,7 @@ def _collect(
             name,
             origin,
             quantiles[name],
-            {region: 7 * means[0, i, 6::7] for region, means in runs.items()},
+            {region: point[i] for region, point in points.items()},
             **fitted._context.extras(name) | {"notes": notes},
         )
         for i, name in enumerate(names)

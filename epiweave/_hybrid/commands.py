@@ -21,7 +21,7 @@ _MODEL = "The model"
 @with_reading
 def scenario(
     files: options.Files,
-    levels: Annotated[Texts, _many("--set", "COLUMN=X", "Set a predictor, as in C2=3.")] = None,
+    levels: Annotated[Texts, _many("--level", "COLUMN=X", "Set a predictor, as in C2=3.")] = None,
     shifts: Annotated[Texts, _many("--shift", "COLUMN=X", "Add to one, as in M5=-20.")] = None,
     pace: Annotated[Texts, _many("--pace", "X", "A factor on the rate of first doses.")] = None,
     doses: Annotated[Texts, _many("--doses", "N", "First doses a day.")] = None,
@@ -65,13 +65,13 @@ def scenario(
     """Project cases under policies, mobility or vaccination that you set. Not causal.
 
     Repeat flags to change more. To compare several scenarios, put a name and a colon first, as in
-    --set strict:C2=3 --set open:C2=0. A flag with no name then applies to them all.
+    --level strict:C2=3 --level open:C2=0. A flag with no name then applies to them all.
     """
     from epibase._fitting import check_horizon
     from epiweave._hybrid import flags, pages
     from epiweave._run import start_run
 
-    changes = {"set": levels, "shift": shifts, "pace": pace, "doses": doses, "start": start}
+    changes = {"level": levels, "shift": shifts, "pace": pace, "doses": doses, "start": start}
     scenarios = flags.scenarios(changes)
     model = flags.model(paper, predictor or (), parameter or ())
     check_horizon(horizon)

@@ -9,7 +9,7 @@ from typing import Any
 from epibase._errors import InputError, check_choice
 from hybrid import Disease, Hybrid, Scenario, Uniform
 
-_MAPPINGS = {"set": "levels", "shift": "shifts"}
+_MAPPINGS = {"level": "levels", "shift": "shifts"}
 
 
 def _number(flag: str, text: str) -> float:
@@ -27,7 +27,7 @@ def _assignment(flag: str, text: str, example: str) -> tuple[str, str]:
 
 
 def scenarios(changes: Mapping[str, Sequence[str] | None]) -> dict[str, Scenario]:
-    """The scenarios that `--set`, `--shift`, `--pace`, `--doses` and `--start` describe."""
+    """The scenarios that `--level`, `--shift`, `--pace`, `--doses` and `--start` describe."""
     by_name: dict[str, list[tuple[str, str]]] = {}
     for flag, entries in changes.items():
         for entry in entries or ():
@@ -43,7 +43,7 @@ def scenarios(changes: Mapping[str, Sequence[str] | None]) -> dict[str, Scenario
 def _scenario(name: str, entries: Sequence[tuple[str, str]]) -> Scenario:
     if all(flag == "start" for flag, _ in entries):
         raise InputError(
-            f"Nothing is changed in {name!r}. Give --set C2=3, --shift M5=-20, --pace 2 or "
+            f"Nothing is changed in {name!r}. Give --level C2=3, --shift M5=-20, --pace 2 or "
             "--doses 50000."
         )
     settings: dict[str, Any] = {"levels": {}, "shifts": {}}

@@ -63,9 +63,11 @@ def scenario_answer(result: Projections) -> str:
     """The first scenario's difference in the first region, in words."""
     row = result.totals[result.totals["quantity"] == "difference"].iloc[0]
     weeks, origin = result.weekly.table[["horizon", "origin"]].max()
+    difference = round(row["value"])
+    amount = f"{number(abs(difference))} {'more' if difference > 0 else 'fewer'} cases than"
     return (
         f"In the {weeks} weeks after {origin:%Y-%m-%d}, “{row['scenario']}” gives {row['region']} "
-        f"{number(abs(round(row['value'])))} {'more' if row['value'] > 0 else 'fewer'} cases than "
+        f"{amount if difference else 'as many cases as'} "
         f"the baseline (90% interval of the difference: {row['low']:+,.0f} to "
         f"{row['high']:+,.0f}; {result.mode} mode; not causal)."
     )

@@ -28,7 +28,7 @@ def _scenario(folder, *arguments):
 
 
 def test_the_command_compares_scenarios(tmp_path):
-    changes = ["--set", "shut:C2=9", "--shift", "shut:M5=-30", "--doses", "jabs:20000"]
+    changes = ["--level", "shut:C2=9", "--shift", "shut:M5=-30", "--doses", "jabs:20000"]
     done = _scenario(tmp_path, *changes, "--region", "Corvale", "--origin", "2021-10-02")
     assert done.returncode == 0, done.stderr
     assert "outside the range" in done.stderr and "not causal" in done.stdout
@@ -40,13 +40,13 @@ def test_the_command_compares_scenarios(tmp_path):
 
 
 def test_bad_input_ends_with_status_two(tmp_path):
-    done = _scenario(tmp_path, "--set", "C9=1")
+    done = _scenario(tmp_path, "--level", "C9=1")
     assert done.returncode == 2
     assert "Unknown predictor 'C9'" in done.stderr and "Traceback" not in done.stderr
 
 
 def test_flags_without_a_name_apply_to_every_scenario():
-    made = flags.scenarios({"set": ["C3=1", "a:C2=3"], "pace": ["b:2"], "start": ["2021-01-05"]})
+    made = flags.scenarios({"level": ["C3=1", "a:C2=3"], "pace": ["b:2"], "start": ["2021-01-05"]})
     assert made == {
         "a": hybrid.Scenario({"C3": 1, "C2": 3}, start="2021-01-05"),
         "b": hybrid.Scenario({"C3": 1}, pace=2, start="2021-01-05"),
@@ -55,7 +55,9 @@ def test_flags_without_a_name_apply_to_every_scenario():
     assert (disease.p, disease.delta) == (hybrid.Uniform(0.2, 0.6), 1 / 14)
 
 
-@pytest.mark.parametrize("changes", [{}, {"set": ["C2"]}, {"set": ["C2=high"]}, {"pace": ["x"]}])
+@pytest.mark.parametrize(
+    "changes", [{}, {"level": ["C2"]}, {"level": ["C2=high"]}, {"pace": ["x"]}]
+)
 def test_bad_flags_are_refused(changes):
     with pytest.raises(epibase.InputError, match="--"):
         flags.scenarios(changes)

@@ -16,13 +16,16 @@ import numpy as np
 import pandas as pd
 import pyabc
 from ilm_small import MODEL, NUTS, PRIORS, STEPS
+from scipy.special import ndtr
 
 from ilm_bayes._calibrate import draw_outbreak
 from ilm_bayes._coordinates import unconstrain
 
 logging.getLogger("ABC").setLevel(logging.ERROR)
-OUTBREAKS = int(sys.argv[1]) if len(sys.argv) > 1 else 10
+OUTBREAKS = int(sys.argv[1]) if len(sys.argv) > 1 else 20
 FREE = PRIORS.free
+# pyABC's kernel is singular on rates near 1e-6, so it gets their logarithms.
+LOGGED = [name for name in FREE if getattr(PRIORS, name).family == "LogNormal"]
 seeds = itertools.count()
 
 
@@ -36,13 +39,18 @@ def summary(counts):
     return {"cases": np.sqrt(counts.reshape(-1, 2, counts.shape[-1]).sum(axis=1)).ravel()}
 
 
+def complete(free, count):
+    return PRIORS._complete({n: np.exp(x) if n in LOGGED else x for n, x in free.items()}, (count,))
+
+
 def simulate(free):
-    parameters = PRIORS._complete(dict(free), (1,))
-    return summary(MODEL.simulate(parameters, STEPS, seed=next(seeds), threads=1)[0])
+    return summary(MODEL.simulate(complete(free, 1), STEPS, seed=next(seeds), threads=1)[0])
 
 
 def random_variable(name):
     law = getattr(PRIORS, name)._scipy
+    if name in LOGGED:
+        return pyabc.RV("norm", np.log(law.median()), np.log(law.ppf(ndtr(1)) / law.median()))
     return pyabc.RV(law.dist.name, *law.args, **law.kwds)
 
 
@@ -61,7 +69,7 @@ def abc_mean(outbreak, seconds):
     with tempfile.TemporaryDirectory() as folder:
         abc.new(f"sqlite:///{folder}/abc.db", summary(outbreak.counts))
         draws, weights = abc.run().get_distribution()
-    return weights @ scaled(PRIORS._complete(dict(draws), (len(draws),)))
+    return weights @ scaled(complete(draws, len(draws)))
 
 
 cases = [draw_outbreak(MODEL, PRIORS, STEPS, 100, 7, i) for i in range(OUTBREAKS)]

@@ -125,7 +125,7 @@ def hubei_study(run: Run, data_folder: Path) -> Page:
         f"Transmission stops on day {stops}, counted from 1 December 2019; the paper has day 64.",
     )
     page.section("Beside the published estimates")
-    page.table(estimates.rename_axis("parameter"))
+    page.table(estimates.rename_axis("parameter"), "Estimates, beside the published ones")
     page.text(
         "The paper's alpha1 and beta belong to road distances in an unstated unit and to "
         "density-adjusted populations. Ours use great-circle kilometres and urban populations."

@@ -1,4 +1,4 @@
-"""A damped trend with fixed coefficients: it cannot overfit the last wave."""
+"""A damped trend with fixed coefficients, so that it cannot overfit the last wave."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from epibase._data import EpiData
 from epibase._fitting import Context, Fitted, Settings, check_horizon, prepare
 from epibase._forecast import Forecast
 from epibase._growth import WIDENING, GrowthState, Outlook, history, quantile_shape
+from epibase._seasonal import corrections
 from epibase.cleaning import ROBUST
 
 _CHECKED_WEEKS = 4
@@ -23,6 +24,8 @@ class DampedTrend(Settings):
     """The growth autoregression of `simlr-bayes` with every coefficient at its prior mean.
 
     Only the width of the intervals is learned, from the errors that this rule made in all regions.
+    With two years of data, a regression on those errors also corrects the rule for the disease's
+    own seasons and persistence.
 
     Attributes:
         holidays: Dates that depress reporting. By default each region's national calendar.
@@ -38,12 +41,18 @@ class DampedTrend(Settings):
         """Measure the rule's past errors. Nothing here is random."""
         cleaned, context = prepare(data, self.cleaning, columns=["cases"])
         past = history(cleaned, self.holidays)
-        errors, usual = past.errors(past.past.expected(_CHECKED_WEEKS)), _spread(past.past.state)
+        expected = past.past.expected(_CHECKED_WEEKS)
+        correction = corrections(past, expected)
+        errors = past.errors(expected + correction)
         used = ~np.isnan(errors) * past.weight
-        sizes = np.nan_to_num(np.abs(errors) / usual).clip(max=4)
+        sizes = np.nan_to_num(np.abs(errors) / _spread(past.past.state)).clip(max=4)
+        # A long series also shows how errors widen, which for an endemic disease is slowly.
+        axes, prior = ((1, 2), _PRIOR_CASES / 4) if correction.any() else (None, _PRIOR_CASES)
         # Against the mean size that the default width implies, worth a few cases.
-        width = (np.sum(used * sizes) / 0.8 + _PRIOR_CASES) / (used.sum() + _PRIOR_CASES)
-        return FittedDampedTrend(self, context, past.outlook.only(cleaned.targets), float(width))
+        width = (np.sum(used * sizes, axes) / 0.8 + prior) / (used.sum(axes) + prior)
+        targets = [past.outlook.regions.index(region) for region in cleaned.targets]
+        outlook = past.outlook.only(cleaned.targets)
+        return FittedDampedTrend(self, context, outlook, width, correction[:, -1, targets])
 
 
 def _spread(state: GrowthState) -> np.ndarray:
@@ -58,16 +67,19 @@ class FittedDampedTrend(Fitted):
     model: DampedTrend
     _context: Context
     _outlook: Outlook
-    _width: float
+    _width: float | np.ndarray
+    _correction: float | np.ndarray = 0.0
 
     def forecast(self, horizon: int = 4) -> Forecast:
-        """Forecast 1 to `horizon` weeks ahead."""
+        """Forecast 1 to `horizon` weeks ahead; later weeks keep what was learned for the fourth."""
         check_horizon(horizon)
-        outlook, name = self._outlook, self.model.name
-        spread = np.outer(
-            np.arange(1, horizon + 1) ** WIDENING, self._width * _spread(outlook.state)
-        )
-        growth = outlook.expected(horizon)[..., None] + spread[..., None] * quantile_shape()
+        outlook, name, weeks = self._outlook, self.model.name, np.arange(horizon)
+        learned = weeks.clip(max=_CHECKED_WEEKS - 1)
+        width = np.broadcast_to(self._width, _CHECKED_WEEKS)[learned] * (weeks + 1) ** WIDENING
+        correction = np.broadcast_to(self._correction, (_CHECKED_WEEKS, len(outlook.regions)))
+        centre = outlook.expected(horizon) + correction[learned]
+        spread = np.outer(width, _spread(outlook.state))
+        growth = centre[..., None] + spread[..., None] * quantile_shape()
         return Forecast.from_quantiles(
             name, self.origin, outlook.counts(growth), **self._context.extras(name)
         )

@@ -50,11 +50,11 @@ WIDENING = 0.85
 """Errors of growth widen about like the horizon to this power."""
 
 UNIT_LEVEL = 0.85
+YEAR = 52
 _TAILS = 4
 _DAMPING_SCALE = 0.3
 _TYPICAL_VOLATILITY = 0.2
 _VOLATILITY_MEMORY = 0.84
-_YEAR = 52
 # Below this many cases a week, growth says more about chance and imports than about the epidemic.
 _LEAST_CASES = 10
 _LARGEST_LEVEL = np.log(1e10)
@@ -95,7 +95,7 @@ class GrowthState(Stored):
         moving = (self.weeks >= 2) & (np.maximum(level, self.level) > np.log(OFFSET) + 1e-9)
         blended = _VOLATILITY_MEMORY * self.volatility + (1 - _VOLATILITY_MEMORY) * swing
         weeks = self.weeks + seen
-        mean = self.mean + np.nan_to_num(np.exp(level) - self.mean) / weeks.clip(1, _YEAR)
+        mean = self.mean + np.nan_to_num(np.exp(level) - self.mean) / weeks.clip(1, YEAR)
         return GrowthState(
             level,
             (growth, *self.growth[:-1]),
@@ -226,7 +226,7 @@ def history(data: EpiData, holidays: Sequence[str] | None) -> History:
 
     population = data.regions["population"][list(regions)].to_numpy()
     incidence = pd.DataFrame((counts + OFFSET) / population).mean(axis="columns")
-    typical = incidence.rolling(_YEAR, min_periods=1).mean().to_numpy()[:, None] * population
+    typical = incidence.rolling(YEAR, min_periods=1).mean().to_numpy()[:, None] * population
     past = Outlook(regions, GrowthState(**stacked), np.moveaxis(windows, -1, 2), typical)  # type: ignore[arg-type]
     return History(weekly.index, past, Outlook(regions, state, calendar[count - 1 :], typical[-1]))
 
@@ -246,12 +246,17 @@ def _season(growth: np.ndarray, weeks_seen: np.ndarray) -> np.ndarray:
     """Each week's mean growth around the same date of earlier years, given two years of data."""
     count = len(growth)
     season = np.zeros((count + MAX_HORIZON_WEEKS, growth.shape[1]))
-    if count >= 2 * _YEAR:
+    if count >= 2 * YEAR:
         known = pd.DataFrame(np.where(weeks_seen > 1, growth.clip(-0.7, 0.7), np.nan))
         smooth = known.rolling(5, center=True, min_periods=1).mean()
-        years = [
-            smooth.reindex(np.arange(len(season)) - round(back * 365.25 / 7)).to_numpy()
-            for back in range(1, min(count // _YEAR, 5) + 1)
-        ]
-        season = np.ma.masked_invalid(years).mean(axis=0).filled(0) * (weeks_seen[-1] >= 2 * _YEAR)
+        season = np.nan_to_num(earlier_years(smooth, len(season))) * (weeks_seen[-1] >= 2 * YEAR)
     return season
+
+
+def earlier_years(weekly: pd.DataFrame, weeks: int) -> np.ndarray:
+    """For each of `weeks` weeks, the mean on its date in up to five years before, or NaN."""
+    years = [
+        weekly.reindex(np.arange(weeks) - round(back * 365.25 / 7)).to_numpy()
+        for back in range(1, min(len(weekly) // YEAR, 5) + 1)
+    ]
+    return np.ma.masked_invalid(years).mean(axis=0).filled(np.nan)

@@ -9,6 +9,7 @@ import pytest
 
 ROOT = Path(__file__).parent.parent
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+READING_DATA = [path for path in NOTEBOOKS if "EPIWEAVE_DATA" in path.read_text("utf-8")]
 
 
 def code_of(page):
@@ -45,9 +46,10 @@ def test_a_notebook_runs_on_real_data(path, data_folder, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_without_data_a_notebook_says_that_it_simulates(tmp_path, monkeypatch):
+@pytest.mark.parametrize("path", READING_DATA, ids=lambda path: path.stem)
+def test_without_data_a_notebook_says_that_it_simulates(path, tmp_path, monkeypatch):
     monkeypatch.delenv("EPIWEAVE_DATA", raising=False)
-    assert "simulated" in outputs_of(NOTEBOOKS[0], tmp_path)
+    assert "these data are simulated" in outputs_of(path, tmp_path)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)

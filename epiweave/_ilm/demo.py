@@ -31,9 +31,12 @@ def demo(run: Run, page: Page) -> None:
     """Simulate an outbreak in four towns, and see how two methods recover its parameters."""
     model = ilm_bayes.ILM(ilm_bayes.Regions.read(pd.DataFrame(_TOWNS)), start="2021-03-01")
     outbreak = model.outbreak(_TRUTH, 50, seed=1)
-    priors = ilm_bayes.Priors.paper(initial_infected=_TRUTH["initial_infected"])
+    # Case curves hardly tell the share reported, so its prior is as tight as a small survey's.
+    priors = ilm_bayes.Priors.paper(
+        initial_infected=_TRUTH["initial_infected"], p_report="Beta(20, 20)"
+    )
     methods: list[ilm_bayes.Method] = [
-        ilm_bayes.Nuts(model, priors, draws=300, thin=2),
+        ilm_bayes.Nuts(model, priors, thin=2, target_accept=0.9),
         ilm_bayes.Classifier(model, priors, rounds=4, simulations=5_000),
     ]
     compared = ilm_bayes.compare(methods, outbreak, seed=run.seed, **run.work)
@@ -41,7 +44,10 @@ def demo(run: Run, page: Page) -> None:
     run.folder.write("posterior.nc", fit.to_netcdf)
     run.folder.write_csv("predictive.csv", fit.predictive())
     page.section("The individual-level model: spread between towns")
-    page.text(f"The outbreak is simulated, so its parameters are known. {pages.fit_answer(fit)}")
+    page.text(
+        "The outbreak is simulated. The methods are told its first infections, and that about half "
+        f"of cases are reported. {pages.fit_answer(fit)}"
+    )
     page.figure(fit.plot(), "Simulated reports (dots) over the bands of the model fitted by nuts.")
     pages.add_comparison(page, compared)
     table = compared.summary().reset_index()

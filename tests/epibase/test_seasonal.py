@@ -24,7 +24,7 @@ def test_a_steady_disease_is_forecast_at_its_mean_with_bands_that_hardly_widen()
     found = summary(table(np.full(260, 400.0)))
     np.testing.assert_allclose(found["point"], 400, rtol=0.04)
     width = (found["97.5%"] - found["2.5%"]).to_numpy()
-    assert 2 * 1.96 * 20 < width[0] and width[-1] < 2 * width[0]
+    assert width[0] > 2 * 1.96 * 20 and width[-1] < 2 * width[0]
 
 
 @pytest.mark.parametrize("peak", [-3, 10, 23])

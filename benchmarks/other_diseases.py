@@ -2,7 +2,7 @@
 
     python benchmarks/other_diseases.py [SERIES…]
 
-Needs Rscript and that package (Debian's r-cran-surveillance). The counts are the Robert Koch
+Needs Rscript and that package (Debian's r-cran-surveillance). Most counts are the Robert Koch
 Institute's. Weeks are dated consecutively, so a year that lacks its 53rd shifts the later ones.
 """
 

@@ -123,7 +123,8 @@ def _trusted(factor: float) -> float:
 
 
 def stretched(quantiles: np.ndarray, stretch: np.ndarray) -> np.ndarray:
-    """Apply the factors; weeks beyond the learned ones take the last week's."""
-    weeks = np.minimum(np.arange(quantiles.shape[-2]), stretch.shape[-2] - 1)
+    """Apply the factors. Weeks beyond the learned ones take the last week's, but never narrow."""
+    weeks, last = np.arange(quantiles.shape[-2]), stretch.shape[-2] - 1
+    factors = np.maximum(stretch[:, weeks.clip(max=last)], (weeks > last)[:, None])
     median = quantiles[..., _MEDIAN, None]
-    return np.sort(median + stretch[:, weeks] * (quantiles - median))
+    return np.sort(median + factors * (quantiles - median))

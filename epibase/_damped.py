@@ -71,13 +71,14 @@ class FittedDampedTrend(Fitted):
     _correction: float | np.ndarray = 0.0
 
     def forecast(self, horizon: int = 4) -> Forecast:
-        """Forecast 1 to `horizon` weeks ahead; later weeks keep what was learned for the fourth."""
+        """Forecast 1 to `horizon` weeks ahead. A corrected forecast stays level after four."""
         check_horizon(horizon)
         outlook, name, weeks = self._outlook, self.model.name, np.arange(horizon)
         learned = weeks.clip(max=_CHECKED_WEEKS - 1)
         width = np.broadcast_to(self._width, _CHECKED_WEEKS)[learned] * (weeks + 1) ** WIDENING
         correction = np.broadcast_to(self._correction, (_CHECKED_WEEKS, len(outlook.regions)))
-        centre = outlook.expected(horizon) + correction[learned]
+        rule = outlook.expected(horizon)
+        centre = np.where(correction.any(axis=0), rule[learned] + correction[learned], rule)
         spread = np.outer(width, _spread(outlook.state))
         growth = centre[..., None] + spread[..., None] * quantile_shape()
         return Forecast.from_quantiles(

@@ -22,6 +22,12 @@ def test_recalibration_finds_the_true_spread(deviation):
     np.testing.assert_allclose(fixed.mean(axis=(0, 1)), NORMAL, rtol=0.15, atol=0.02)
 
 
+def test_weeks_beyond_the_learned_ones_widen_but_never_narrow():
+    stretch = np.array([0.5, 2.0])[:, None, None] * np.ones((2, 1, len(NORMAL)))
+    found = combination.stretched(claims(0, 1, (2, 2)), stretch)
+    np.testing.assert_allclose(found[..., -1] / NORMAL[-1], [[0.5, 1], [2, 2]])
+
+
 def test_a_noisy_region_gets_wider_intervals():
     truth = np.random.default_rng(0).normal(size=SHAPE)
     truth[:, 0] *= 3

@@ -34,6 +34,11 @@ def test_the_season_halves_the_error_of_holding_the_last_week(peak):
     assert miss < 0.5 * np.abs(mean[-5] - mean[-4:]).mean()
 
 
+def test_a_steady_disease_does_not_drift_at_long_horizons():
+    found = summary(table(np.full(260, 400.0)), horizon=26)
+    np.testing.assert_allclose(found["point"], 400, rtol=0.04)
+
+
 def test_a_short_series_keeps_the_fixed_rule_beside_a_long_one():
     short = table(np.linspace(100, 300, 60), "short")
     beside = summary(short, table(np.full(260, 400.0)), horizon=6)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from epibase._cleaning import CleaningStep
 from epibase._data import EpiData
+from epibase._dates import WEEK
 from epibase._display import summary_html
 from epibase._errors import InputError, check_range, some_of
 from epibase._forecast import Forecast, failure_table
@@ -77,6 +78,24 @@ def at_origin(data: EpiData) -> EpiData:
     if data._cut is not None:
         return data
     return replace(data, _editions=None).until(data.origin)
+
+
+def last_reported(data: EpiData) -> tuple[EpiData, int]:
+    """The data cut before the closing weeks that no target has reported, and their number.
+
+    Editions are dated as much earlier, so earlier origins see data that are as fresh.
+    """
+    known = at_origin(data)
+    last = known.daily().filter(items=known.targets).last_valid_index()
+    behind = 0 if last is None else (known.origin - last).days
+    # What `prepare` will refuse is left as it is, so that its message names the user's origin.
+    off_day = behind % 7 and all(known.step(r) == 7 for r in known.having("cases"))
+    if off_day or not 7 <= behind <= _MOST_STALE_DAYS:
+        return known, 0
+    delay, editions = WEEK * (behind // 7), known._editions
+    if editions is not None:
+        editions = editions.assign(as_of=editions["as_of"] - delay)
+    return replace(known, _editions=editions).until(known.origin - delay), behind // 7
 
 
 def prepare(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -12,10 +12,12 @@ import pandas as pd
 from epibase import Boosted, DampedTrend, EpiData, FittedModel, Forecast, InputError, Model, Slow
 from epibase import _combination as combination
 from epibase._backtest import named
+from epibase._dates import WEEK
 from epibase._errors import check_range, some_of
-from epibase._fitting import Context, Fitted, Settings, check_horizon, prepare
+from epibase._fitting import Context, Fitted, Settings, check_horizon, last_reported, prepare
 from epibase._growth import to_counts
 from epibase._hindcast import WEEKS, hindcasts, log_quantiles
+from epibase._limits import MAX_HORIZON_WEEKS
 from epibase._pool import pool_for, wholes_in
 from epibase._tasks import child_seed
 from epibase.cleaning import ROBUST
@@ -59,6 +61,7 @@ class Ensemble(Settings):
 
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedEnsemble:
         """Fit the members, then learn weights and calibration from their earlier forecasts."""
+        data, late = last_reported(data)
         pool = pool_for(data, self.pool)
         cleaned, context = prepare(pool, ROBUST, columns=["cases"])
         regions = cleaned.having("cases")
@@ -83,15 +86,21 @@ class Ensemble(Settings):
             )
         if summed := [regions[i] for i in wholes if regions[i] in cleaned.targets]:
             notes.append(f"The forecast for {some_of(summed)} draws on those of its parts.")
+        if late:
+            notes.append(
+                f"Nothing is reported after {context.origin:%Y-%m-%d}, so the forecast runs from "
+                "there, through the weeks up to the origin."
+            )
         return FittedEnsemble(
             self,
-            context.noting(notes),
+            replace(context, origin=context.origin + late * WEEK).noting(notes),
             fitted,
             weights,
             regions,
             cleaned.targets,
             wholes,
             combination.learn_stretch(combined, truth),
+            late,
         )
 
 
@@ -111,16 +120,19 @@ class FittedEnsemble(Fitted):
     _targets: tuple[str, ...]
     _wholes: Mapping[int, tuple[list[int], float]]
     _stretch: np.ndarray
+    _late_weeks: int = 0
 
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead; `details["members"]` has each member's median."""
         check_horizon(horizon)
-        made = [member.forecast(horizon=max(horizon, WEEKS)) for member in self.members.values()]
-        each = np.array([log_quantiles(one, self._regions, horizon) for one in made])
+        late = self._late_weeks
+        weeks = late + horizon
+        check_range("The horizon in weeks from the last report", weeks, 1, MAX_HORIZON_WEEKS)
+        made = [member.forecast(horizon=max(weeks, WEEKS)) for member in self.members.values()]
+        each = np.array([log_quantiles(one, self._regions, weeks) for one in made])
         joined = combination.draw_on_parts(combination.middle(each, self._weights), self._wholes)
-        values = dict(
-            zip(self._regions, to_counts(combination.stretched(joined, self._stretch)), strict=True)
-        )
+        counts = to_counts(combination.stretched(joined, self._stretch))[:, late:]
+        values = dict(zip(self._regions, counts, strict=True))
         quantiles = {r: values[r] for r in self._targets if not np.isnan(values[r]).any()}
         reasons = Forecast.concat(made).failures.groupby("region")["reason"].first()
         refused = {
@@ -136,7 +148,7 @@ class FittedEnsemble(Fitted):
             name,
             self.origin,
             quantiles,
-            details={"members": self._medians(each)},
+            details={"members": self._medians(each[:, :, late:])},
             **self._context.noting(notes, refused).extras(name),
         )
 

@@ -69,6 +69,19 @@ def test_one_short_series_falls_back_and_says_so():
     assert first["2.5%"] < 70 < first["point"] < 110 < first["97.5%"]
 
 
+@pytest.mark.parametrize("dated", [False, True])
+def test_weeks_that_are_not_yet_reported_are_forecast_through(dated):
+    table = ew.example().weekly().stack().rename("cases").dropna().reset_index()
+    table = table[table["date"] <= "2021-08-07"]
+    model = ew.Ensemble(members=(ew.DampedTrend(), ew.Slow()), origins=6)
+    prompt = model.fit(ew.read(table)).forecast(3).table.query("horizon > 1")
+    late = table.assign(as_of=table["date"] + pd.Timedelta(days=4)) if dated else table
+    found = model.fit(ew.read(late).until("2021-08-14")).forecast(2)
+    assert (found.table["origin"] == "2021-08-14").all() and set(found.table["horizon"]) == {1, 2}
+    np.testing.assert_array_equal(found.table["target_date"], prompt["target_date"])
+    np.testing.assert_allclose(found.table["value"], prompt["value"])
+
+
 @pytest.mark.slow
 def test_it_beats_slow_on_a_simulated_seasonal_disease():
     rng, weeks = np.random.default_rng(0), np.arange(260)

@@ -161,7 +161,8 @@ def write_comparison(
         folder.write_csv("forecasts.csv", forecasts.table)
     page = page or Page(
         "Individual-level model: methods compared",
-        f"{table['replay_crps'].idxmin()} follows the data most closely, and "
+        f"Fresh epidemics are closest to the data under {table['crps'].idxmin()}, conditioned "
+        f"ones under {table['replay_crps'].idxmin()}, and "
         f"{table['seconds'].idxmin()} was the quickest. {fit_answer(main)}",
     )
     page.section("Methods side by side")

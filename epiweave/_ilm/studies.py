@@ -133,7 +133,20 @@ def hubei_study(run: Run, data_folder: Path) -> Page:
     if "neural" not in methods:
         page.notes(['neural is left out. For it, run: pip install ".[neural]"'], warning=True)
     page.table(_totals(compared), "Median reported cases of the simulations, on the observed days")
+    held = ", ".join(f"{_peak_coverage(fit):.0%} by {name}" for name, fit in compared.fits.items())
+    page.text(
+        f"From 23 January to 29 February, the conditioned 90% bands hold this share of the "
+        f"city-days: {held}."
+    )
     return pages.write_comparison(run.folder, compared, page=page)
+
+
+def _peak_coverage(fit: ilm_bayes.ILMFit) -> float:
+    """The share of the reported city-days around the peak that lie in the 90% band."""
+    days = fit.outbreak.dates.slice_indexer("2020-01-23", "2020-02-29")
+    low, high = np.quantile(fit.predict().to_numpy()[:, :, days], [0.05, 0.95], axis=(0, 1))
+    counts = fit.outbreak.counts[days]
+    return float(((low <= counts) & (counts <= high))[~np.isnan(counts)].mean())
 
 
 def _totals(compared: ilm_bayes.Comparison) -> pd.DataFrame:

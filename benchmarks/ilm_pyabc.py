@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 import pyabc
 from ilm_small import MODEL, NUTS, PRIORS, STEPS
-from scipy.special import ndtr
 
 from ilm_bayes._calibrate import draw_outbreak
 from ilm_bayes._coordinates import unconstrain
@@ -48,9 +47,10 @@ def simulate(free):
 
 
 def random_variable(name):
-    law = getattr(PRIORS, name)._scipy
+    prior = getattr(PRIORS, name)
     if name in LOGGED:
-        return pyabc.RV("norm", np.log(law.median()), np.log(law.ppf(ndtr(1)) / law.median()))
+        return pyabc.RV("norm", *prior.arguments)
+    law = prior._scipy
     return pyabc.RV(law.dist.name, *law.args, **law.kwds)
 
 

@@ -51,6 +51,7 @@ WIDENING = 0.85
 
 UNIT_LEVEL = 0.85
 YEAR = 52
+LEAST_SEASONAL_WEEKS = 2 * YEAR
 _TAILS = 4
 _DAMPING_SCALE = 0.3
 _TYPICAL_VOLATILITY = 0.2
@@ -246,10 +247,11 @@ def _season(growth: np.ndarray, weeks_seen: np.ndarray) -> np.ndarray:
     """Each week's mean growth around the same date of earlier years, given two years of data."""
     count = len(growth)
     season = np.zeros((count + MAX_HORIZON_WEEKS, growth.shape[1]))
-    if count >= 2 * YEAR:
+    if count >= LEAST_SEASONAL_WEEKS:
         known = pd.DataFrame(np.where(weeks_seen > 1, growth.clip(-0.7, 0.7), np.nan))
         smooth = known.rolling(5, center=True, min_periods=1).mean()
-        season = np.nan_to_num(earlier_years(smooth, len(season))) * (weeks_seen[-1] >= 2 * YEAR)
+        long_enough = weeks_seen[-1] >= LEAST_SEASONAL_WEEKS
+        season = np.nan_to_num(earlier_years(smooth, len(season))) * long_enough
     return season
 
 

@@ -5,9 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from epibase._growth import WIDENING, YEAR, History, earlier_years
-
-_LEAST_WEEKS = 2 * YEAR
+from epibase._growth import LEAST_SEASONAL_WEEKS, WIDENING, YEAR, History, earlier_years
 
 # Chosen on influenza, hepatitis A and salmonellosis (benchmarks/other_diseases.py).
 _RECENT_HALF_LIFE = 2.0
@@ -23,7 +21,7 @@ def corrections(past: History, expected: np.ndarray) -> np.ndarray:
     The others get zero.
     """
     state = past.past.state
-    long_enough = state.weeks[-1] >= _LEAST_WEEKS
+    long_enough = state.weeks[-1] >= LEAST_SEASONAL_WEEKS
     if not long_enough.any():
         return np.zeros_like(expected)
     weight = (past.weight + _LULL_WEIGHT * (state.weeks > 2)) * long_enough

@@ -179,8 +179,15 @@ class ILMFit(Stored):
 
     def check(self, *, conditional: bool = True) -> pd.DataFrame:
         """For each region: observed and simulated totals, 90% coverage and mean CRPS."""
-        cases = self.predict(conditional=conditional).to_numpy()
-        return _predictive.check(self.outbreak, cases.reshape(-1, *cases.shape[2:]))
+        if conditional not in self._checked:
+            cases = self.predict(conditional=conditional).to_numpy()
+            draws = cases.reshape(-1, *cases.shape[2:])
+            self._checked[conditional] = _predictive.check(self.outbreak, draws)
+        return self._checked[conditional].copy()
+
+    @cached_property
+    def _checked(self) -> dict[bool, pd.DataFrame]:
+        return {}
 
     def forecast(self, horizon: int = 4) -> Forecast:
         """Weekly cases for 1 to `horizon` weeks after the data, given the outbreak so far."""

@@ -56,7 +56,7 @@ def add_influence(page: Page, influence: pd.DataFrame) -> None:
         "not cause.",
     )
     table = influence.pivot_table("influence", "region", "predictor", sort=False)
-    page.table(table.rename_axis(columns=None), "Relative influence (%)")
+    page.table(table, "Relative influence (%)")
 
 
 def scenario_answer(result: Projections) -> str:

@@ -1,10 +1,8 @@
-"""`fetch`, then `reproduce`, with the real data laid out as their publishers now serve them."""
+"""`fetch`, then `reproduce`, with the real data rewritten in the publishers' layouts."""
 
 import http.server
 import re
 import shutil
-import subprocess
-import sys
 import threading
 import zipfile
 from functools import partial
@@ -79,9 +77,8 @@ def fetched(data_folder, tmp_path_factory):
     ("study", "case", "metric", "most"),
     [("simlr", "US simlr", "mape_mean", 27), ("hybrid-vaccine", "both", "mape", 18.5)],
 )
-def test_a_study_runs_on_what_was_fetched(fetched, tmp_path, study, case, metric, most):
-    command = [sys.executable, "-m", "epiweave", "reproduce", study, "--data", fetched]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+def test_a_study_runs_on_what_was_fetched(run_cli, fetched, tmp_path, study, case, metric, most):
+    status, _, errors = run_cli("reproduce", study, "--data", fetched, "--out", tmp_path / "out")
+    assert status == 0, errors
     table = pd.read_csv(tmp_path / "out/comparison.csv", index_col=["case", "metric"])
     assert table["ours"][case, metric] < most

@@ -10,6 +10,8 @@ nav:
       - ensemble.md
       - hybrid.md
       - ilm.md
+      - ilm-parts.md
+      - reproduction.md
       - choosing-a-method.md
   - backtests.md
   - Results:

@@ -6,9 +6,10 @@ from countries import groups
 
 import epiweave as ew
 from epibase import QUANTILES, scores
-from epibase import _combination as combination
-from epibase._growth import to_counts
-from epibase._hindcast import WEEKS, hindcasts
+from epibase._baselines.growth import to_counts
+from epibase._forecast import Scale
+from epiweave._ensemble import combination
+from epiweave._ensemble.hindcast import WEEKS, hindcasts
 
 SCORED, MEMORY = 40, ew.Ensemble().origins
 MEMBERS = {member.name: member for member in ew.Ensemble().members}
@@ -52,7 +53,7 @@ def judged(made: np.ndarray, slow: np.ndarray, truth: np.ndarray, whole: int) ->
 rows = {}
 for group, data in groups().items():
     data = data.until("2021-05-22")
-    past, truth = hindcasts(MEMBERS, data, SCORED + MEMORY + WEEKS - 1)
+    past, truth = hindcasts(MEMBERS, data, SCORED + MEMORY + WEEKS - 1, Scale())
     past, truth = past[:, : 1 - WEEKS], truth[: 1 - WEEKS]
     whole, names = data.targets.index("sum"), list(MEMBERS)
     wholes = {whole: ([i for i in range(len(data.targets)) if i != whole], 1.0)}

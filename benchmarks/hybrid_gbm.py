@@ -16,12 +16,12 @@ from pathlib import Path
 
 import numpy as np
 
-from epiweave._hybrid.published import PUBLISHED
-from epiweave._hybrid.studies import read_us
-from epiweave._hybrid.study_tables import origin_of
+from epiweave._studies.hybrid.published import PUBLISHED
+from epiweave._studies.hybrid.studies import read_us
+from epiweave._studies.hybrid.tables import origin_of
 from hybrid import Boosting, Hybrid
-from hybrid._boosting import regress
-from hybrid._learning import _rows
+from hybrid._regression.boosting import regress
+from hybrid._regression.learning import _rows
 
 R_SCRIPT = """
 suppressMessages(library(gbm))
@@ -45,9 +45,9 @@ def training_sets():
     for predictors in PUBLISHED.means:
         model = Hybrid.faithful("published", predictors)
         for length in PUBLISHED.lengths:
-            problem, tracks, _ = model._pose(data.until(origin_of(length)))
-            (us,) = problem.targets
-            rows = _rows(model, problem.series[us], tracks[us], 0)
+            training, inversions, _ = model._pose(data.until(origin_of(length)))
+            (us,) = training.targets
+            rows = _rows(training.settings, training.series[us], inversions[us], 0)
             yield rows.x, rows.y
 
 

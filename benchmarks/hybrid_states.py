@@ -2,7 +2,7 @@
 
     python benchmarks/hybrid_states.py [states|conditional|countries]
 
-`states` is a true backtest beside SLOW, `conditional` gives the model the true future predictors,
+`states` is a true backtest beside SLOW, `conditional` gives the model the true drivers predictors,
 and `countries` backtests the countries of `tuning/`. EPIWEAVE_DATA names the data folder.
 """
 

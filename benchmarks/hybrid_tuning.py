@@ -17,8 +17,8 @@ from hybrid_states import half_of_the_states
 
 from epibase import QUANTILES, scores
 from hybrid import Anchor, Hybrid
-from hybrid._disease import constants
-from hybrid._intervals import ErrorModel, past_errors
+from hybrid._projection.intervals import ErrorModel, past_errors
+from hybrid._seiar.disease import constants
 
 WEEKS, HORIZON = 52, 5
 WORTHWHILE = 0.005
@@ -37,20 +37,25 @@ DATA = half_of_the_states(tuning=True).until("2021-05-29")
 
 
 @cache
-def learned(model):
-    problem, tracks, _ = model._pose(DATA)
-    member = problem.member(constants(model.disease), tracks, 0)
-    return problem, tracks, member, [problem.learn(tracks, 0, 7 * n) for n in range(WEEKS, 0, -8)]
+def fitted(model):
+    training, inversions, _ = model._pose(DATA)
+    fit = training.fit(constants(model.disease), inversions, 0)
+    return (
+        training,
+        inversions,
+        fit,
+        [training.learn(inversions, 0, 7 * n) for n in range(WEEKS, 0, -8)],
+    )
 
 
 def errors(model, conditional):
     """Shape (states, origins, weeks). The anchor plays no part in learning, so fits are reused."""
-    problem, tracks, member, earlier = learned(replace(model, anchor=None))
-    problem = replace(problem, model=model)
+    training, inversions, fit, earlier = fitted(replace(model, anchor=None))
+    training = replace(training, anchor=model.anchor)
     if model.anchor:
-        member = replace(member, log_r=problem._recent_log_r(model.anchor, tracks))
+        fit = replace(fit, log_r=training._recent_log_r(model.anchor, inversions))
     return np.array(
-        [past_errors(problem, member, earlier, r, HORIZON, conditional) for r in problem.targets]
+        [past_errors(training, fit, earlier, r, HORIZON, conditional) for r in training.targets]
     )
 
 

@@ -13,8 +13,8 @@ import pandas as pd
 from ilm_small import MODEL, NUTS, PRIORS, STEPS
 from scipy import special, stats
 
-from ilm_bayes._calibrate import draw_outbreak
-from ilm_bayes._coordinates import constrain, unconstrain
+from ilm_bayes._comparison.calibrate import draw_outbreak
+from ilm_bayes._methods.coordinates import constrain, unconstrain
 
 PARTICLES, PROPOSALS = 600, 1_500
 PRIORS = replace(PRIORS, beta=1.3, gamma=5)
@@ -55,7 +55,7 @@ def exact_moments(approximate, counts, rng):
     for (name, law), u in zip(LAWS.items(), points.T, strict=True):
         free[name] = constrain(u, *law.bounds)
         jacobian = u if np.isinf(law.bounds[1]) else special.log_expit(u) + special.log_expit(-u)
-        logs += law._scipy.logpdf(free[name]) + jacobian
+        logs += law.log_density(free[name]) + jacobian
     parameters = pd.DataFrame(PRIORS._complete(free, (PROPOSALS,))).to_dict("records")
     weights = special.softmax(logs + [log_likelihood(p, counts, rng) for p in parameters])
     mean = weights @ points

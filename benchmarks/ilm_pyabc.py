@@ -17,8 +17,8 @@ import pandas as pd
 import pyabc
 from ilm_small import MODEL, NUTS, PRIORS, STEPS
 
-from ilm_bayes._calibrate import draw_outbreak
-from ilm_bayes._coordinates import unconstrain
+from ilm_bayes._comparison.calibrate import draw_outbreak
+from ilm_bayes._methods.coordinates import unconstrain
 
 logging.getLogger("ABC").setLevel(logging.ERROR)
 OUTBREAKS = int(sys.argv[1]) if len(sys.argv) > 1 else 20

@@ -13,7 +13,7 @@ import tracemalloc
 import numpy as np
 
 from ilm_bayes import ILM, Regions
-from ilm_bayes._reference import simulate_reference
+from ilm_bayes._simulator.reference import simulate_reference
 
 DAYS = 100
 rng = np.random.default_rng(0)
@@ -44,7 +44,7 @@ def seconds(work, *arguments, repeats=3, **keywords):
 hubei, count = province(17), 4_000
 given = parameters(count)
 print(f"median cases: {np.median(hubei.simulate(given, DAYS).sum(axis=(1, 2))):,.0f}")
-numpy = seconds(simulate_reference, hubei, given, DAYS, count)
+numpy = seconds(simulate_reference, hubei._structure(DAYS), given, count)
 print(f"batched NumPy: {count / numpy:,.0f} epidemics a second")
 for threads in sorted({1, os.cpu_count()}):
     ours = seconds(hubei.simulate, given, DAYS, threads=threads)

@@ -2,10 +2,15 @@
 
 import time
 
+import jax
 import numpy as np
+import numpyro
 from countries import groups
+from numpyro.infer import SVI, Trace_ELBO
+from numpyro.infer.autoguide import AutoNormal
 
 import epiweave as ew
+from simlr_pgm._bayes.story import _SVI_STEPS
 
 data = groups()["Europe"].until("2021-01-16")
 fits, seconds = {}, {}
@@ -32,3 +37,12 @@ print(
 print(f"deviations, and their spread is {(a.std(axes) / b.std(axes)).mean():.2f} of NUTS's")
 print(f"NUTS takes {seconds['nuts'] / seconds['svi']:.1f} times as long as a first SVI fit")
 print(f"and {seconds['nuts'] / again:.0f} times as long as a compiled one")
+
+started = time.perf_counter()
+model, key = ew.SimlrBayes().numpyro_model(data), jax.random.key(0)
+guide = AutoNormal(model)
+svi = SVI(model, guide, numpyro.optim.Adam(0.05), Trace_ELBO())
+found = svi.run(key, _SVI_STEPS, progress_bar=False).params
+jax.block_until_ready(guide.sample_posterior(key, found, sample_shape=(1_000,)))
+theirs = time.perf_counter() - started
+print(f"NumPyro's own SVI takes {theirs / seconds['svi']:.1f} times as long, for as many steps")

@@ -1,20 +1,21 @@
 """The shared layer: data in, forecasts and scores out."""
 
 from epibase import cleaning, scores
-from epibase._backtest import Backtest, backtest
-from epibase._boosted import Boosted
-from epibase._damped import DampedTrend
-from epibase._data import EpiData
-from epibase._errors import InputError
-from epibase._example import example
-from epibase._fetch import fetch
-from epibase._fitting import FittedModel, Model
-from epibase._forecast import QUANTILES, Forecast
-from epibase._hubverse import write_hubverse
-from epibase._read.data import read
-from epibase._read.forecasts import read_forecasts
-from epibase._read.geography import read_distances, read_regions
-from epibase._slow import Slow
+from epibase._backtest.backtest import Backtest, backtest
+from epibase._baselines.boosted import Boosted, FittedBoosted
+from epibase._baselines.damped import DampedTrend, FittedDampedTrend
+from epibase._baselines.slow import FittedSlow, Slow
+from epibase._core.errors import InputError
+from epibase._data.data import EpiData
+from epibase._data.example import example
+from epibase._forecast.fitting import FittedModel, Model
+from epibase._forecast.forecast import QUANTILES, Forecast
+from epibase._io.fetch import fetch
+from epibase._io.hubverse import write_hubverse
+from epibase._io.read.data import read
+from epibase._io.read.flows import read_flows
+from epibase._io.read.forecasts import read_forecasts
+from epibase._io.read.geography import read_distances, read_regions
 
 __all__ = [
     "QUANTILES",
@@ -22,7 +23,10 @@ __all__ = [
     "Boosted",
     "DampedTrend",
     "EpiData",
+    "FittedBoosted",
+    "FittedDampedTrend",
     "FittedModel",
+    "FittedSlow",
     "Forecast",
     "InputError",
     "Model",
@@ -33,6 +37,7 @@ __all__ = [
     "fetch",
     "read",
     "read_distances",
+    "read_flows",
     "read_forecasts",
     "read_regions",
     "scores",

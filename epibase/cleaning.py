@@ -11,13 +11,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from epibase._cleaning import CleaningStep, Counts
-from epibase._dates import as_date
-from epibase._errors import InputError, check_range
-from epibase._store import Stored
+from epibase._core.dates import as_date
+from epibase._core.errors import InputError, check_range
+from epibase._core.store import Stored
+from epibase._data.repairs import CleaningStep, Counts
 
 __all__ = [
     "ILM",
+    "RATES",
     "ROBUST",
     "SIMLR",
     "CapDumps",
@@ -266,3 +267,6 @@ ROBUST: tuple[CleaningStep, ...] = (
     FillGaps(),
 )
 """For surveillance data of any kind: corrections, batch reporting, dumps and gaps."""
+
+RATES: tuple[CleaningStep, ...] = (NegativeToMissing(), FillGaps())
+"""For rates and shares, in place of a model's own steps, which move cases between days."""

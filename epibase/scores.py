@@ -13,9 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from epibase._data import EpiData
-from epibase._errors import InputError, check_choice
-from epibase._forecast import KEYS, Forecast
+from epibase._core.errors import InputError, check_choice
+from epibase._data.data import EpiData
+from epibase._data.kinds import COUNT, SHARES
+from epibase._forecast.forecast import KEYS, Forecast
+from epibase._forecast.screening import central_levels
 
 __all__ = ["WisParts", "crps", "mae", "mape", "relative_skill", "score", "summarise", "wis"]
 
@@ -84,7 +86,9 @@ def _pit(truth: np.ndarray, values: np.ndarray, levels: np.ndarray) -> np.ndarra
 
 
 def _truth(data: EpiData, rows: pd.DataFrame) -> np.ndarray:
-    weekly = data.daily("cases").rolling(7).sum().round(4).stack()
+    days = data.daily("cases").rolling(7)
+    weekly = days.mean() if data.kind in SHARES else days.sum()
+    weekly = weekly.round(4 if data.kind == COUNT else 10).stack()
     return weekly.reindex(pd.MultiIndex.from_frame(rows[["target_date", "region"]])).to_numpy()
 
 
@@ -92,9 +96,9 @@ def score(forecast: Forecast, data: EpiData, levels: Sequence[float] | None = No
     """One row of scores for each model, region, origin and horizon whose week is in `data`.
 
     The truth is the latest edition, unrepaired; a week whose total is negative or incomplete is
-    not scored. WIS uses `levels`, by default those that all the models share, so that models are
-    compared on equal terms. `crps` comes from the draws where the forecast has them, else from
-    each model's own quantiles. `ape` is in % and is empty where the truth is 0.
+    not scored. WIS uses `levels`, by default those that all models with intervals share, so that
+    they are compared on equal terms. `crps` comes from the draws where the forecast has them, else
+    from each model's own quantiles. `ape` is in % and is empty where the truth is 0.
     """
     wide = forecast._wide()
     table = wide.index.to_frame(index=False).assign(point=wide.pop("point").to_numpy())
@@ -106,8 +110,8 @@ def score(forecast: Forecast, data: EpiData, levels: Sequence[float] | None = No
     table["ape"] = 100 * table["ae"] / table["observed"].where(truth > 0)
     if levels is None:
         has = wide.notna().groupby("model").any()
-        shared = has.columns[has[has.sum(axis="columns") > 1].all()]
-        levels = [level for level in shared if round(1 - level, 4) in shared] or [0.5]
+        with_intervals = [bool(central_levels(has.columns[row])) for row in has.to_numpy()]
+        levels = central_levels(has.columns[has.loc[with_intervals].all()]) or [0.5]
     parts = wis(truth, wide.reindex(columns=levels), levels)
     table = table.assign(**parts._asdict(), crps=np.nan, pit=np.nan)
     for rows in table.groupby("model").indices.values():

@@ -25,11 +25,11 @@ if TYPE_CHECKING:
         read_regions,
         write_hubverse,
     )
-    from epiweave._ensemble import Ensemble
+    from epiweave._ensemble.model import Ensemble, FittedEnsemble
     from epiweave._models import model
     from epiweave._results import load, write
-    from hybrid import Hybrid
-    from ilm_bayes import ILM, Classifier, Neural, Nuts, Priors
+    from hybrid import Hybrid, Scenario
+    from ilm_bayes import ILM, Classifier, Neural, Nuts, Priors, Regions, Svi, rt
     from simlr_pgm import Simlr, SimlrBayes, TfvSir
 
 __all__ = [
@@ -40,15 +40,19 @@ __all__ = [
     "DampedTrend",
     "Ensemble",
     "EpiData",
+    "FittedEnsemble",
     "Forecast",
     "Hybrid",
     "InputError",
     "Neural",
     "Nuts",
     "Priors",
+    "Regions",
+    "Scenario",
     "Simlr",
     "SimlrBayes",
     "Slow",
+    "Svi",
     "TfvSir",
     "backtest",
     "example",
@@ -59,11 +63,20 @@ __all__ = [
     "read_distances",
     "read_forecasts",
     "read_regions",
+    "rt",
     "write",
     "write_hubverse",
 ]
 
-_HOMES = ("epibase", "simlr_pgm", "hybrid", "ilm_bayes", "epiweave._models", "epiweave._results")
+_HOMES = (
+    "epibase",
+    "simlr_pgm",
+    "hybrid",
+    "ilm_bayes",
+    "epiweave._ensemble.model",
+    "epiweave._models",
+    "epiweave._results",
+)
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,6 @@
 """`python -m epiweave`."""
 
-from epiweave._cli import main
+from epiweave._cli.app import main
 
 if __name__ == "__main__":
     main()

@@ -8,14 +8,26 @@ from collections.abc import Sequence
 from typing import Any
 
 from epibase import Boosted, DampedTrend, InputError, Model, Slow
-from epibase._errors import check_choice
-from epiweave._ensemble import Ensemble
+from epibase._core import Prior, check_choice
+from epiweave._ensemble.model import Ensemble
 from hybrid import Hybrid
+from ilm_bayes import ILMForecaster
+from ilm_bayes.parts import Interval
 from simlr_pgm import Simlr, SimlrBayes, TfvSir
 
 _MODELS: dict[str, Any] = {
     kind.name: kind
-    for kind in (Slow, TfvSir, Simlr, SimlrBayes, Hybrid, Boosted, DampedTrend, Ensemble)
+    for kind in (
+        Slow,
+        TfvSir,
+        Simlr,
+        SimlrBayes,
+        Hybrid,
+        Boosted,
+        DampedTrend,
+        Ensemble,
+        ILMForecaster,
+    )
 }
 
 
@@ -28,29 +40,34 @@ def model(name: str = "ensemble", **settings: Any) -> Model:
 
 
 def _setting_names(kind: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(kind)]
+    return [field.name for field in dataclasses.fields(kind) if field.name[0] != "_"]
 
 
-def _plain_settings(owner: Any, prefix: str = "") -> dict[str, Any]:
+def plain_settings(owner: Any, prefix: str = "") -> dict[str, Any]:
     """The settings that text can express, with those of nested objects as `trend.draws`."""
     found: dict[str, Any] = {}
     for name in _setting_names(owner):
         value = getattr(owner, name)
         items = value if isinstance(value, tuple) else (value,)
-        if dataclasses.is_dataclass(value):
-            found |= _plain_settings(value, f"{prefix}{name}.")
+        if isinstance(value, Prior | Interval):
+            found[prefix + name] = str(value)
+        elif dataclasses.is_dataclass(value):
+            found |= plain_settings(value, f"{prefix}{name}.")
         elif all(item is None or isinstance(item, str | int | float) for item in items):
             found[prefix + name] = value
     return found
 
 
-def _with_setting(owner: Any, path: str, text: str) -> Any:
+def with_setting(owner: Any, path: str, text: str) -> Any:
     name, _, rest = path.partition(".")
     if rest:
-        return dataclasses.replace(owner, **{name: _with_setting(getattr(owner, name), rest, text)})
+        return dataclasses.replace(owner, **{name: with_setting(getattr(owner, name), rest, text)})
     kind = next(str(field.type) for field in dataclasses.fields(owner) if field.name == name)
-    many = "tuple" in kind or "Sequence" in kind
-    if many and ("," in text or "str |" not in kind):
+    only_lists = ("tuple" in kind or "Sequence" in kind) and "str |" not in kind
+    # The commas of a distribution's arguments make no list.
+    if only_lists or (
+        "," in text and "(" not in text and ("Sequence" in kind or name.endswith("_prior"))
+    ):
         return dataclasses.replace(owner, **{name: tuple(map(_value, text.split(",")))})
     return dataclasses.replace(owner, **{name: _value(text)})
 
@@ -73,12 +90,12 @@ def models_from_flags(
         path, equals, text = assignment.partition("=")
         if not equals:
             raise InputError(f"--set {assignment!r} has no value; write NAME=VALUE.")
-        known = {name: _plain_settings(chosen) for name, chosen in models.items()}
+        known = {name: plain_settings(chosen) for name, chosen in models.items()}
         check_choice("setting", path, [setting for own in known.values() for setting in own])
-        models |= {n: _with_setting(m, path, text) for n, m in models.items() if path in known[n]}
+        models |= {n: with_setting(m, path, text) for n, m in models.items() if path in known[n]}
     return models
 
 
 def describe(models: dict[str, Model]) -> dict[str, dict[str, Any]]:
     """The models' plain settings, for `run.json`."""
-    return {name: _plain_settings(chosen) for name, chosen in models.items()}
+    return {name: plain_settings(chosen) for name, chosen in models.items()}

@@ -7,9 +7,10 @@ from typing import Any
 
 # Importing the families makes their stored types known.
 import epiweave._models  # noqa: F401
-import ilm_bayes  # noqa: F401
-from epibase import Backtest, Forecast, InputError, _store
-from epibase._files import PathLike
+import ilm_bayes
+from epibase import Backtest, Forecast, InputError
+from epibase._core import PathLike
+from epibase._core import load as load_stored
 
 
 def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
@@ -24,11 +25,12 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
         The path of the report.
     """
     # The pages need Matplotlib, which `load` does not.
-    from epiweave._folder import OutFolder
-    from epiweave._forecast_pages import write_backtest, write_forecast
-    from epiweave._hybrid import pages as hybrid_pages
-    from epiweave._ilm import pages as ilm_pages
-    from epiweave._run import close_folder, record
+    from epiweave._report import hybrid as hybrid_pages
+    from epiweave._report import ilm as ilm_pages
+    from epiweave._report.folder import OutFolder
+    from epiweave._report.forecast import write_backtest, write_forecast
+    from epiweave._report.reproduction import write_reproduction
+    from epiweave._report.run import close_folder, record
 
     folder = OutFolder(out, ["report.html", "run.json"])
     notes, sources = (data.notes, data.sources) if data is not None else ((), {})
@@ -36,6 +38,8 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
         page = write_forecast(folder, result, notes)
     elif isinstance(result, Backtest):
         page = write_backtest(folder, result, notes)
+    elif isinstance(result, ilm_bayes.Reproduction):
+        page = write_reproduction(folder, result, notes)
     elif isinstance(result, hybrid_pages.RESULTS):
         page = hybrid_pages.write_result(folder, result)
     elif isinstance(result, ilm_pages.RESULTS):
@@ -50,4 +54,4 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
 
 def load(path: PathLike) -> Any:
     """Open whatever `.save()` wrote: data, a fitted model, a forecast or a posterior."""
-    return _store.load(path)
+    return load_stored(path)

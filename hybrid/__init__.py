@@ -1,12 +1,11 @@
 """Wang et al.'s hybrid of a compartment model, an inverse method and gradient boosting."""
 
-from hybrid._anchor import Anchor
-from hybrid._boosting import Boosting
-from hybrid._disease import Disease, Outset, Uniform
 from hybrid._evaluation import Evaluation, evaluate
-from hybrid._fitted import FittedHybrid
-from hybrid._model import Hybrid
-from hybrid._scenario import Projections, Scenario
+from hybrid._model import FittedHybrid, Hybrid
+from hybrid._projection.anchor import Anchor
+from hybrid._regression.boosting import Boosting
+from hybrid._scenarios.scenario import Projections, Scenario
+from hybrid._seiar.disease import Disease, Outset, Uniform
 from hybrid._transmission import Transmission, invert
 
 __all__ = [

@@ -10,20 +10,26 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from epibase._data import EpiData
-from epibase._dates import WEEK, DateLike, as_date
-from epibase._display import summary_html
-from epibase._errors import InputError, check_choice
-from epibase._files import PathLike
-from epibase._fitting import check_horizon
-from epibase._store import Stored
-from epibase._tasks import Progress, child_seed, run_tasks
+from epibase import EpiData, InputError
+from epibase._core import (
+    WEEK,
+    DateLike,
+    PathLike,
+    Progress,
+    Stored,
+    as_date,
+    check_choice,
+    child_seed,
+    run_tasks,
+    summary_html,
+)
+from epibase._forecast import check_horizon
 from epibase.scores import mae, mape
-from hybrid._assumptions import MODES
-from hybrid._disease import constants
 from hybrid._model import Hybrid
-from hybrid._projection import run_forward
-from hybrid._tables import dates, stacked, transmission_table
+from hybrid._projection.assumptions import MODES
+from hybrid._projection.forward import run_forward
+from hybrid._projection.tables import dates, stacked, transmission_table
+from hybrid._seiar.disease import constants
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -133,16 +139,18 @@ def _window(
     seed: int,
 ) -> tuple[pd.DataFrame, pd.DataFrame, tuple[str, ...]]:
     fitted = replace(model, calibration=0, draws=1).fit(data.until(origin), seed=seed)
-    futures, notes = fitted._futures(7 * horizon, data if mode == "conditional" else None)
-    member, days = fitted._members[0], dates(origin, np.arange(7 * horizon) + 1)
+    drivers_by_region, notes = fitted._projector.drivers(
+        7 * horizon, data if mode == "conditional" else None
+    )
+    fit, days = fitted._fits[0], dates(origin, np.arange(7 * horizon) + 1)
     blocks: dict[str, dict[str, dict[str, np.ndarray]]] = {}
-    for region, future in futures.items():
-        path = fitted._project(member, region, future)
+    for region, drivers in drivers_by_region.items():
+        path = fitted._projector.project(fit, region, drivers)
         runs = {name: (path.cases, path.beta)}
         if baselines:
-            level = np.full(path.cases.shape, fitted._problem.series[region].cases[-1])
-            beta = np.full(path.beta.shape, member.tracks[region].recent_beta(7)[-1])
-            steady = run_forward(member, region, fitted._last_day(region), beta, future)
+            level = np.full(path.cases.shape, fitted._training.series[region].cases[-1])
+            beta = np.full(path.beta.shape, fit.inversions[region].recent_beta(7)[-1])
+            steady = run_forward(fit, region, fitted._projector.last_day(region), beta, drivers)
             runs |= dict(
                 zip(BASELINES, [(level, beta * np.nan), (steady.cases, beta)], strict=True)
             )
@@ -163,8 +171,10 @@ def _with_truth(daily: pd.DataFrame, models: Mapping[str, Hybrid], data: EpiData
     observed = means.reindex(pd.MultiIndex.from_frame(daily[["date", "region"]])).to_numpy()
     inverted = {}
     for name, model in models.items():
-        problem, tracks, context = replace(model, predictors=(), pool=False)._pose(data)
-        table = transmission_table(problem.series, tracks, constants(model.disease), context.origin)
+        training, inversions, context = replace(model, predictors=(), pool=False)._pose(data)
+        table = transmission_table(
+            training.series, inversions, constants(model.disease), context.origin
+        )
         inverted[name] = table.set_index(["region", "date"])["beta"].groupby("region").shift()
     inverted[BASELINES[1]] = inverted[next(iter(models))]
     rows = pd.MultiIndex.from_frame(daily[["model", "region", "date"]])

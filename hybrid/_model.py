@@ -1,26 +1,47 @@
-"""The hybrid model's settings, and its fit."""
+"""The hybrid model's settings, its fit, and its forecasts in either mode."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from epibase._cleaning import CleaningStep
-from epibase._data import EpiData
-from epibase._errors import InputError, check_choice, check_range
-from epibase._fitting import Context, Settings, each_region, prepare
-from epibase._tasks import child_rng, child_seed
-from epibase.cleaning import ROBUST, FillGaps, NegativeToMissing
-from hybrid._anchor import Anchor
-from hybrid._assumptions import assumptions, missing_predictors
-from hybrid._boosting import Boosting, check_regressor
-from hybrid._covariates import choose
-from hybrid._disease import PAPERS, Disease, Outset, constants, has_priors
-from hybrid._fitted import FittedHybrid
-from hybrid._inverse import Track
-from hybrid._projection import Problem
-from hybrid._series import Inputs
+import numpy as np
+import pandas as pd
+
+from epibase import QUANTILES, EpiData, Forecast, InputError
+from epibase._core import (
+    PathLike,
+    Progress,
+    Settings,
+    check_choice,
+    check_range,
+    child_rng,
+    child_seed,
+)
+from epibase._forecast import FitContext, Fitted, check_horizon, each_region, prepare
+from epibase.cleaning import ROBUST, CleaningStep, FillGaps, NegativeToMissing
+from hybrid._projection.anchor import Anchor
+from hybrid._projection.assumptions import MODES, assumptions, missing_predictors
+from hybrid._projection.forward import (
+    FitUnderConstants,
+    TrainingSet,
+)
+from hybrid._projection.intervals import ERRORS, even_levels
+from hybrid._projection.projector import Projector
+from hybrid._projection.tables import forecast_details, influence_table, transmission_table
+from hybrid._regression.boosting import Boosting, check_regressor
+from hybrid._regression.learning import BetaRegressions, RegressionSettings, features, training_days
+from hybrid._scenarios.scenario import Projections, Scenario
+from hybrid._scenarios.what_if import project_scenarios
+from hybrid._seiar.covariates import choose
+from hybrid._seiar.disease import PAPERS, Disease, Outset, constants, has_priors
+from hybrid._seiar.inverse import Inversion
+from hybrid._seiar.series import InputColumns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MOST_POOLED = 100
 _REFIT_WEEKS = 8
@@ -105,23 +126,23 @@ class Hybrid(Settings):
 
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedHybrid:
         """Invert and learn from `data` up to its origin."""
-        problem, tracks, context = self._pose(data)
-        members = [problem.member(constants(self.disease), tracks, seed)]
-        for draw in range(self.draws * has_priors(self.disease)):
+        training, inversions, context = self._pose(data)
+        fits = [training.fit(constants(self.disease), inversions, seed)]
+        for draw in range(self.draws if has_priors(self.disease) else 0):
             c = constants(self.disease, child_rng(seed, "disease", draw))
-            members.append(problem.member(c, problem.invert(c), child_seed(seed, draw)))
+            fits.append(training.fit(c, training.invert(c), child_seed(seed, draw)))
         weeks_back = range(self.calibration, 0, -_REFIT_WEEKS)
-        earlier = tuple(problem.learn(tracks, seed, back=7 * weeks) for weeks in weeks_back)
-        return FittedHybrid(self, context, problem, tuple(members), earlier, seed)
+        earlier = tuple(training.learn(inversions, seed, back=7 * weeks) for weeks in weeks_back)
+        return FittedHybrid(self, context, training, tuple(fits), earlier, seed)
 
-    def _pose(self, data: EpiData) -> tuple[Problem, dict[str, Track], Context]:
+    def _pose(self, data: EpiData) -> tuple[TrainingSet, dict[str, Inversion], FitContext]:
         """Clean, lay out and invert the targets and the pool."""
         cleaned, context = prepare(data, self.cleaning, least_weeks=2)
         c = constants(self.disease)
         columns = choose(self.predictors, cleaned)
         if not self.vaccination and self.predictors in ("policy", "both"):
             columns = tuple(name for name in columns if name != "H7")
-        inputs = Inputs(cleaned, columns, c.r_i, self.vaccination)
+        inputs = InputColumns(cleaned, columns, c.r_i, self.vaccination)
         pool = _pool(inputs) if self.pool else []
         series, refused = each_region(
             dict.fromkeys([*cleaned.targets, *pool]), lambda r: inputs.series(r, self.outset)
@@ -129,16 +150,24 @@ class Hybrid(Settings):
         targets = tuple(region for region in cleaned.targets if region in series)
         if not targets:
             raise InputError(refused[cleaned.targets[0]])
-        problem = Problem(self, columns, series, tuple(r for r in pool if r in series), targets)
-        tracks = problem.invert(c)
-        notes = assumptions(inputs, series, {r: tracks[r] for r in targets}, self.outset)
+        training = TrainingSet(
+            RegressionSettings.of(self),
+            self.anchor,
+            self.disease,
+            columns,
+            series,
+            tuple(r for r in pool if r in series),
+            targets,
+        )
+        inversions = training.invert(c)
+        notes = assumptions(inputs, series, {r: inversions[r] for r in targets}, self.outset)
         if self.predictors != ():
             notes += missing_predictors(columns, {r: series[r] for r in targets})
         refused = {r: reason for r, reason in refused.items() if r in cleaned.targets}
-        return problem, tracks, context.noting(notes, refused)
+        return training, inversions, context.noting(notes, refused)
 
 
-def _pool(inputs: Inputs) -> list[str]:
+def _pool(inputs: InputColumns) -> list[str]:
     """The regions with predictors first, and then by cases. The targets play no part."""
     totals = inputs.frames["cases"].sum()
 
@@ -146,3 +175,115 @@ def _pool(inputs: Inputs) -> list[str]:
         return not any(inputs.has(name, region) for name in inputs.columns), -totals[region], region
 
     return sorted(totals.index, key=rank)[:_MOST_POOLED]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedHybrid(Fitted):
+    """`Hybrid`, fitted."""
+
+    model: Hybrid
+    _context: FitContext
+    _training: TrainingSet
+    _fits: tuple[FitUnderConstants, ...]
+    _earlier: tuple[BetaRegressions, ...]
+    _seed: int
+
+    def forecast(self, horizon: int = 4, *, given: EpiData | None = None) -> Forecast:
+        """Forecast 1 to `horizon` weeks ahead.
+
+        Args:
+            horizon: Weeks ahead.
+            given: Data that go on past the origin. Their predictors, death rate and vaccinations
+                are then used, as in the papers, and the result is named `hybrid-conditional`.
+                Their cases are not read.
+
+        Returns:
+            A forecast whose `details` are `daily` (trailing 7-day means of cases), `transmission`
+            (β and R by week), `influence` and `calibration`.
+        """
+        check_horizon(horizon)
+        mode = "forecast" if given is None else "conditional"
+        drivers_by_region, notes = self._projector.drivers(7 * horizon, given)
+        paths, quantiles, points, errors = {}, {}, {}, {}
+        for region, drivers in drivers_by_region.items():
+            runs = [self._projector.project(fit, region, drivers) for fit in self._fits]
+            weekly = np.array([7 * run.cases[6::7, 0] for run in runs])
+            errors[region] = self._projector.errors(region, horizon, given is not None)
+            scale = ERRORS.scale(errors[region], weekly[0])
+            if len(runs) == 1:
+                values = ERRORS.apply(weekly[0], scale, QUANTILES)
+            else:
+                mixture = ERRORS.apply(weekly[1:], scale, even_levels(999))
+                values = np.quantile(mixture, QUANTILES, axis=(0, 1))
+            paths[region], quantiles[region], points[region] = runs[0], np.sort(values.T), weekly[0]
+        name = self.model.name if given is None else f"{self.model.name}-conditional"
+        extras = self._context.extras(name)
+        extras["notes"] = (MODES[mode], *notes, *extras["notes"])
+        details = forecast_details(
+            self._training, self._fits[0], self.origin, name, mode, paths, errors
+        )
+        return Forecast.from_quantiles(
+            name, self.origin, quantiles, points, details=details, **extras
+        )
+
+    def scenarios(
+        self,
+        scenarios: Scenario | Mapping[str, Scenario],
+        horizon: int = 8,
+        *,
+        given: EpiData | None = None,
+        refits: int = 30,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> Projections:
+        """Project each scenario beside the baseline of `forecast`. The relation is not causal.
+
+        Args:
+            scenarios: One scenario, or several by name.
+            horizon: Weeks ahead.
+            given: As in `forecast`: the scenarios then change what truly happened.
+            refits: Fits on block-bootstrap samples, each with its own draw from the priors. They
+                give the uncertainty of the differences.
+            executor: A process pool, or a Dask client's `get_executor()`.
+            progress: Called with a label, the refits done and the refits in all.
+            checkpoint: A folder in which finished refits are kept.
+        """
+        work = (executor, progress, checkpoint)
+        return project_scenarios(
+            self._projector, self._context, self._seed, scenarios, horizon, given, refits, *work
+        )
+
+    def influence(self) -> pd.DataFrame:
+        """Friedman's relative influence in %, as `region, predictor, label, influence`."""
+        return influence_table(self._training, self._fits[0].regressions)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table of `Transmission`, with the regression's `fitted_beta` on its training days."""
+        training, fit = self._training, self._fits[0]
+        fitted = []
+        for region, inversion in fit.inversions.items():
+            series = training.series[region]
+            days = training_days(training.settings, series, inversion)
+            beta = np.full(len(series.cases), np.nan)
+            if len(days):
+                x = features(training.settings, series.covariates)[days]
+                beta[days] = np.exp(fit.regressions.log_beta(region, x))
+            fitted.append(beta)
+        table = transmission_table(training.series, fit.inversions, fit.constants, self.origin)
+        return table.assign(fitted_beta=np.concatenate(fitted))
+
+    def plot(self, kind: str = "forecast") -> Figure:
+        """Draw a four-week `forecast`, `transmission` (β and R) or `influence`."""
+        from hybrid._plots import plot_influence, plot_transmission
+
+        check_choice("plot", kind, ("forecast", "transmission", "influence"))
+        if kind == "transmission":
+            return plot_transmission(self.to_frame())
+        return plot_influence(self.influence()) if kind == "influence" else self.forecast().plot()
+
+    @property
+    def _projector(self) -> Projector:
+        return Projector(
+            self._training, self._fits[0], self._earlier, self.origin, self.model.vaccination
+        )

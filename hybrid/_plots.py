@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from epibase import InputError
 from epibase import _plotting as style
-from epibase._errors import InputError
 
 MOST_REGIONS = 6
 _BETA = "β (per day)"
@@ -22,7 +22,7 @@ def first_regions(table: pd.DataFrame) -> list[tuple[str, pd.DataFrame]]:
 def close(figure: Figure, xlabel: str = "Date", *, regions: int = 0) -> Figure:
     """Add the legend, and say if regions are left out. Each panel names its own vertical axis."""
     labels = [ax.get_ylabel() for ax in figure.axes]
-    left_out = f" (the first {MOST_REGIONS} of {regions} regions)" * (regions > MOST_REGIONS)
+    left_out = f" (the first {MOST_REGIONS} of {regions} regions)" if regions > MOST_REGIONS else ""
     style.finish(figure, xlabel + left_out)
     for ax, label in zip(figure.axes, labels, strict=True):
         ax.set_ylabel(label, fontsize=9)

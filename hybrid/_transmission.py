@@ -8,15 +8,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from epibase._cleaning import CleaningStep
-from epibase._data import EpiData
-from epibase._display import summary_html
-from epibase._errors import check_choice, some_of
-from epibase._store import Stored
-from epibase.cleaning import ROBUST
-from hybrid._disease import Disease, Outset, constants
+from epibase import EpiData
+from epibase._core import Stored, check_choice, some_of, summary_html
+from epibase.cleaning import ROBUST, CleaningStep
 from hybrid._model import Hybrid
-from hybrid._tables import transmission_table
+from hybrid._projection.tables import transmission_table
+from hybrid._seiar.disease import Disease, Outset, constants
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -82,7 +79,7 @@ def invert(
 ) -> Transmission:
     """The β(t) under which the model gives each target region's 7-day mean cases.
 
-    The arguments are those of `Hybrid`. A prior counts as its midpoint.
+    The arguments are those of `Hybrid`. A prior counts as its median.
     """
     model = Hybrid(
         (),
@@ -92,6 +89,8 @@ def invert(
         outset=outset,
         cleaning=tuple(cleaning),
     )
-    problem, tracks, context = model._pose(data)
-    table = transmission_table(problem.series, tracks, constants(model.disease), context.origin)
+    training, inversions, context = model._pose(data)
+    table = transmission_table(
+        training.series, inversions, constants(model.disease), context.origin
+    )
     return Transmission(table, (*context.refused.values(), *context.notes), context.repairs)

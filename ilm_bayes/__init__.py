@@ -1,18 +1,23 @@
-"""The two-level individual-level model, and three ways to fit it."""
+"""The two-level individual-level model, its parts, and ways to fit it."""
 
-from ilm_bayes._calibrate import Calibration, calibrate
-from ilm_bayes._classifier import Classifier
-from ilm_bayes._compare import Comparison, compare
-from ilm_bayes._diagnostics import Verdict
-from ilm_bayes._ensembles import CLASSIFIERS
-from ilm_bayes._fit import ILMFit
-from ilm_bayes._method import Method
-from ilm_bayes._model import ILM
-from ilm_bayes._neural import Neural, NeuralPosterior
-from ilm_bayes._nuts import Nuts
-from ilm_bayes._outbreak import Outbreak
-from ilm_bayes._priors import Priors
-from ilm_bayes._regions import Regions
+from ilm_bayes import parts
+from ilm_bayes._comparison.calibrate import Calibration, calibrate
+from ilm_bayes._comparison.compare import Comparison, compare
+from ilm_bayes._forecaster import ILMForecaster
+from ilm_bayes._methods.classifier.ensembles import CLASSIFIERS
+from ilm_bayes._methods.classifier.search import Classifier
+from ilm_bayes._methods.method import Method
+from ilm_bayes._methods.neural import Neural, NeuralPosterior
+from ilm_bayes._methods.nuts import Nuts
+from ilm_bayes._methods.svi import Svi
+from ilm_bayes._model.model import ILM
+from ilm_bayes._model.outbreak import Outbreak
+from ilm_bayes._model.priors import Priors
+from ilm_bayes._results.diagnostics import Verdict
+from ilm_bayes._results.fit import ILMFit
+from ilm_bayes._results.reproduction import Reproduction
+from ilm_bayes._rt import rt
+from ilm_bayes._structure.regions import Regions
 
 __all__ = [
     "CLASSIFIERS",
@@ -21,6 +26,7 @@ __all__ = [
     "Classifier",
     "Comparison",
     "ILMFit",
+    "ILMForecaster",
     "Method",
     "Neural",
     "NeuralPosterior",
@@ -28,7 +34,11 @@ __all__ = [
     "Outbreak",
     "Priors",
     "Regions",
+    "Reproduction",
+    "Svi",
     "Verdict",
     "calibrate",
     "compare",
+    "parts",
+    "rt",
 ]

@@ -11,11 +11,11 @@ from matplotlib.colors import LinearSegmentedColormap
 
 from epibase import Forecast
 from epibase import _plotting as style
-from epibase._data_plot import MOST_PANELS
+from epibase._plotting import MOST_PANELS
 
 if TYPE_CHECKING:
-    from simlr_pgm._network import PolicyNetwork
-    from simlr_pgm._urgency import FittedUrgency
+    from simlr_pgm._network.network import PolicyNetwork
+    from simlr_pgm._network.urgency import FittedUrgency
 
 MOST_EXPLAINED = 8
 

@@ -10,16 +10,14 @@ import numpy as np
 import pandas as pd
 
 from epibase import EpiData, Forecast, InputError
-from epibase._dates import WEEK
-from epibase._errors import check_choice, some_of
-from epibase._fitting import Context, Fitted, Settings, at_origin, check_horizon, each_region
-from epibase._tasks import child_rng
-from simlr_pgm._mixture import Mixture
-from simlr_pgm._network import FIRST_WEEK, PolicyNetwork, blank_engine, node
-from simlr_pgm._policy import indicators_in, weekly_changes, weeks_waited
-from simlr_pgm._tables import ExpertTables
-from simlr_pgm._trend import FittedTfvSir, TfvSir
-from simlr_pgm._urgency import FittedUrgency, Urgency
+from epibase._core import WEEK, Settings, check_choice, child_rng, some_of
+from epibase._forecast import FitContext, Fitted, at_origin, check_horizon, each_region
+from simlr_pgm._network.mixture import Mixture
+from simlr_pgm._network.network import FIRST_WEEK, PolicyNetwork, blank_engine, node
+from simlr_pgm._network.policy import indicators_in, weekly_changes, weeks_waited
+from simlr_pgm._network.tables import ExpertTables
+from simlr_pgm._network.urgency import FittedUrgency, Urgency
+from simlr_pgm._trend.model import FittedTfvSir, TfvSir
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,7 +68,8 @@ class Simlr(Settings):
                 countries.append(region)
             else:
                 seen |= recent
-                partly += [region] * bool(missing.any())
+                if missing.any():
+                    partly.append(region)
             evidence[region] = {name: int(x) for name, x in seen.items() if not np.isnan(x)}
         notes = {
             "No policy data for the last four weeks in {}: the network infers over the unknown "
@@ -102,7 +101,7 @@ class FittedSimlr(Fitted):
     """
 
     model: Simlr
-    _context: Context
+    _context: FitContext
     trend: FittedTfvSir
     urgency: FittedUrgency
     _evidence: Mapping[str, Mapping[str, int]]

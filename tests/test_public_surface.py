@@ -7,9 +7,11 @@ from pathlib import Path
 
 import typer
 
-from epiweave._cli import app
+from epiweave._cli.app import app
 
-MODULES = "epiweave epibase epibase.cleaning epibase.scores simlr_pgm hybrid ilm_bayes"
+MODULES = (
+    "epiweave epibase epibase.cleaning epibase.scores simlr_pgm hybrid ilm_bayes ilm_bayes.parts"
+)
 PINNED = Path(__file__).with_name("public_surface.txt")
 
 
@@ -27,7 +29,8 @@ def members(name, kind):
     fields = [f.name for f in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     # Results are made by the project, so only settings promise their constructors.
     is_settings = fields and (hasattr(kind, "fit") or all(f[0] != "_" for f in fields))
-    yield from arguments(name, kind) if is_settings else [name]
+    is_promised = f"\n{name}(" in PINNED.read_text("utf-8")
+    yield from arguments(name, kind) if is_settings or is_promised else [name]
     inherited = {*dir(tuple), *dir(Exception)}
     for member in sorted({*dir(kind), *fields} - inherited):
         if not member.startswith("_"):

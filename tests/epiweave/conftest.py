@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import epibase
-from epiweave._cli import main
+from epiweave._cli.app import main
 
 
 @pytest.fixture

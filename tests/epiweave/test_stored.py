@@ -1,7 +1,10 @@
 """Stored objects keep opening. The files under stored/ come from simulated data."""
 
+import dataclasses
+import re
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,8 @@ import pandas as pd
 import pytest
 
 import epiweave as ew
+from epibase._core import store
+from epibase._core.former import FORMER_CLASSES
 
 STORED = Path(__file__).parent / "stored"
 
@@ -17,7 +22,7 @@ def format_1(name):
     return ew.load(STORED / "format-1" / f"{name}.epw")
 
 
-@pytest.mark.parametrize("name", ["simlr", "ensemble"])
+@pytest.mark.parametrize("name", ["simlr", "ensemble", "hybrid", "tfv-sir"])
 def test_a_stored_model_gives_the_forecast_that_it_gave_then(name):
     then, now = format_1(f"{name}-forecast").summary(), format_1(name).forecast().summary()
     pd.testing.assert_frame_equal(now, then, rtol=1e-5)
@@ -42,3 +47,53 @@ def test_a_saved_model_gives_the_same_forecast_in_a_new_process(tmp_path):
     again, before = ew.load(tmp_path / "forecast.epw"), fitted.forecast()
     np.testing.assert_array_equal(again.table["value"], before.table["value"])
     pd.testing.assert_frame_equal(again.details["members"], before.details["members"])
+
+
+def test_every_example_opens_and_every_stored_class_has_one():
+    held = set()
+    for path in STORED.parents[1].rglob("*.epw"):
+        ew.load(path)
+        content = zipfile.ZipFile(path).read("content.json").decode()
+        held |= set(re.findall(r'"object": \["([\w.]+)"', content))
+    held = {FORMER_CLASSES.get(name, name) for name in held}
+    ours = {
+        name
+        for name, kinds in store._CLASSES.items()
+        for kind in kinds.values()
+        if name.partition(".")[0] in store._OUR_PACKAGES and dataclasses.is_dataclass(kind)
+    }
+    # A base class, and the parts that hold a user's function, which no file can.
+    ours -= {f"ilm_bayes.{name}" for name in ("BuiltIn", "Kernel", "Transmission", "Reporting")}
+    assert sorted(ours - held) == []
+
+
+def test_a_stored_hybrid_projects_its_scenario_as_then():
+    now = format_1("hybrid").scenarios(format_1("scenario"), 4, refits=2)
+    pd.testing.assert_frame_equal(now.summary(), format_1("projections").summary(), atol=1)
+
+
+def test_stored_ilm_fits_forecast_as_then():
+    fits = format_1("comparison").fits.values()
+    now = ew.Forecast.concat(fit.forecast(2) for fit in fits)
+    pd.testing.assert_frame_equal(now.summary(), format_1("comparison-forecast").summary())
+
+
+def test_stored_walks_forecast_and_give_r_as_then():
+    names = ("walk", "walk-forecast", "walk-reproduction", "ilm", "ilm-forecast")
+    fit, forecast, r, forecaster, ahead = (ew.load(STORED / f"format-2/{x}.epw") for x in names)
+    pd.testing.assert_frame_equal(fit.reproduction().to_frame(), r.to_frame())
+    pd.testing.assert_frame_equal(fit.forecast(2).summary(), forecast.summary())
+    pd.testing.assert_frame_equal(forecaster.forecast().summary(), ahead.summary())
+
+
+def test_a_stored_network_gives_the_draws_that_it_gave_then():
+    pytest.importorskip("sbi")
+    then = format_1("neural-fit")
+    now = format_1("neural-posterior").fit(then.outbreak, seed=1)
+    pd.testing.assert_frame_equal(now.to_frame(), then.to_frame(), rtol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["calibration", "comparison", "evaluation", "transmission"])
+def test_stored_results_can_be_summarised_and_drawn(name):
+    result = format_1(name)
+    assert len(result.summary()) and result.plot().axes[0].has_data()

@@ -12,8 +12,9 @@ from sklearn.linear_model import Ridge
 
 import epibase
 from epibase import InputError
+from epibase._data import from_table
 from hybrid import Boosting, Disease, FittedHybrid, Hybrid, Uniform, evaluate
-from hybrid._covariates import covariate
+from hybrid._seiar.covariates import covariate
 
 ORIGIN = "2021-10-02"
 PAPERLIKE = replace(Hybrid.faithful(), regressor=Boosting(100, 0.1), calibration=8)
@@ -106,7 +107,7 @@ def test_a_known_effect_is_learned_and_projected(steered, regressor):
 def test_a_true_predictor_keeps_its_strength_and_a_false_one_loses_it(steered):
     def strength(name):
         model = Hybrid([name], lag=0, window=None, calibration=0)
-        return model.fit(steered)._members[0].learned.regressions[0].strength
+        return model.fit(steered)._fits[0].regressions.regressions[0].strength
 
     assert strength("lever") > 0.6 > 0.45 > strength("noise")
 
@@ -133,7 +134,7 @@ def test_national_policy_is_the_population_weighted_mean():
     rows = [("N", 0.0), ("a", 1.0), ("b", 3.0)]
     table = pd.DataFrame(rows, columns=["region", "C2"]).assign(date=pd.Timestamp("2021-01-01"))
     regions = pd.DataFrame({"population": [400, 300, 100], "parent": ["", "N", "N"]}, list("Nab"))
-    data = epibase.EpiData._from_table(table, regions)
+    data = from_table(table, regions)
     assert covariate(data, "C2")[0]["N"].iloc[-1] == 1.5
     assert covariate(data.select("N", "b"), "C2")[0]["N"].iloc[-1] == 0
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import epibase
 from epibase import InputError
-from ilm_bayes import ILM, Classifier, Neural, Nuts, Regions
+from ilm_bayes import ILM, Classifier, Neural, Nuts, Priors, Regions
 
 METHODS = {
     "classifier": lambda model: Classifier(model, rounds=1, simulations=400, draws=20),
@@ -142,3 +142,32 @@ def test_nobody_is_infected_or_reported_twice(towns, rates, chances, first):
     )
     assert seen.min() >= 0 and (seen.cumsum(axis=1) <= new.cumsum(axis=1)).all()
     assert new.min() >= 0 and (new.sum(axis=1) <= towns.regions.population).all()
+
+
+def test_weekly_data_give_weekly_steps_unless_days_were_meant(towns, table, tmp_path):
+    weekly = epibase.read(running(table)[table["date"].dt.day_of_week == 6])
+    towns.save(tmp_path / "model.epw")
+    assert towns.step == 1 and ILM.load(tmp_path / "model.epw").observe(weekly).step == 7
+    assert replace(towns, step=1).observe(weekly).step == 1
+    in_days = towns._prepare(Priors(gamma=6), weekly)[2]
+    assert in_days.step == 1 and "your priors count in days" in in_days.notes[-1]
+
+
+def test_a_free_course_takes_sudden_first_reports_for_the_start_of_reporting(model, table):
+    late = table.assign(
+        cases=table["cases"].mask((table["region"] == "A") & (table["date"] < "2020-01-15"), 0)
+    )
+    walk = replace(model, transmission="walk", cleaning=())
+    seen = walk.observe(epibase.read(late))
+    assert np.isnan(seen.counts[:14, 0]).all() and "In A, a run of zeros" in str(seen.notes)
+    assert not np.isnan(seen.counts[:, 1:]).any()
+    assert not np.isnan(model.observe(epibase.read(late)).counts).any()
+
+
+def test_an_outbreak_that_is_under_way_starts_in_all_regions(towns, table):
+    data = epibase.read(table[table["date"] >= "2020-01-18"])
+    model, priors, seen = replace(towns, transmission="walk")._prepare(Priors(), data)
+    given = priors.sample(1).assign(initial_infected=1_000)
+    first = model.simulate(given, 2, output="infections")[0, 0]
+    week = np.nansum(seen.counts[14:21], axis=0)
+    np.testing.assert_allclose(first, 1_000 * week / week.sum(), atol=3)

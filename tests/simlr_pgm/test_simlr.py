@@ -4,8 +4,8 @@ import pytest
 
 import epibase
 from simlr_pgm import ExpertTables, Simlr, TfvSir
-from simlr_pgm._network import blank_engine
-from simlr_pgm._policy import weekly_changes, weeks_waited
+from simlr_pgm._network.network import blank_engine
+from simlr_pgm._network.policy import weekly_changes, weeks_waited
 
 DATES = pd.date_range(end="2021-06-05", periods=140)
 

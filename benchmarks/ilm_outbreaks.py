@@ -1,0 +1,58 @@
+"""The ILM with its defaults on real outbreaks: convergence, time, R and fresh epidemics.
+
+    python benchmarks/ilm_outbreaks.py lombardy|sierra_leone|hubei TRANSMISSION [SEED …]
+
+Times include compiling, so each seed starts afresh. EPIWEAVE_DATA names the data folder.
+"""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import epiweave as ew
+
+FOLDER = Path(os.environ.get("EPIWEAVE_DATA", "."))
+OUTBREAKS = {
+    "lombardy": ("outbreaks/lombardy/cases.csv", "outbreaks/lombardy/regions.csv", "2020-01-20"),
+    "sierra_leone": (
+        "outbreaks/sierra_leone/cases.csv",
+        "outbreaks/sierra_leone/regions.csv",
+        None,
+    ),
+    "hubei": ("hubei/hubei_cases.csv", "hubei/hubei_cities.csv", "2019-12-01"),
+}
+
+
+def load(name, transmission):
+    cases, regions, start = OUTBREAKS[name]
+    return ew.ILM(FOLDER / regions, start=start, transmission=transmission), ew.read(FOLDER / cases)
+
+
+def report(name, transmission, seed):
+    model, data = load(name, transmission)
+    fit = ew.Nuts(model).fit(data, seed=seed)
+    table, totals = fit.summary(), fit.check(conditional=False)
+    whole = fit.reproduction().draws.sel(region="all")
+    r = whole.median(["chain", "draw"]).to_series()[whole["informed"].to_numpy()]
+    below = r.loc[r.idxmax() :] < 1
+    largest = totals.index == totals["observed"].idxmax()
+    ratios = [totals["median"][x].sum() / totals["observed"][x].sum() for x in (largest, ~largest)]
+    print(
+        f"{name} {transmission} seed {seed}: {fit.seconds:.0f} s, {fit.gradients:,} gradients, "
+        f"R-hat {table['r_hat'].max():.3f}, ESS {table['ess_bulk'].min():.0f}, "
+        f"{fit.sample_stats['diverging'].sum()} divergent; R peaks at {r.max():.1f} and is below 1 "
+        f"from {below.idxmax():%Y-%m-%d}; mean delay "
+        f"{fit.outbreak.step * (1 / fit.estimate['p_delay'] - 1):.1f} days; fresh over observed "
+        f"{ratios[0]:.2f} in the largest region and {ratios[1]:.2f} in the rest",
+        flush=True,
+    )
+
+
+if __name__ == "__main__":
+    name, transmission, *seeds = sys.argv[1:]
+    if len(seeds) > 1:
+        for seed in seeds:
+            subprocess.run([sys.executable, __file__, name, transmission, seed], check=True)
+    else:
+        report(name, transmission, int(seeds[0]) if seeds else 0)

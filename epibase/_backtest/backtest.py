@@ -1,0 +1,200 @@
+"""The rolling-origin backtest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epibase import scores
+from epibase._backtest.leaderboard import leaderboard
+from epibase._backtest.rivals import admitted
+from epibase._core.dates import WEEK, DateLike, as_date
+from epibase._core.display import summary_html
+from epibase._core.errors import InputError, some_of
+from epibase._core.files import PathLike
+from epibase._core.store import Stored
+from epibase._core.tasks import Progress, child_seed, run_tasks
+from epibase._data.data import EpiData
+from epibase._forecast.fitting import Model, check_horizon
+from epibase._forecast.forecast import Forecast, failure_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Models = Model | Sequence[Model] | Mapping[str, Model]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Stored):
+    """Forecasts from many origins, with their scores.
+
+    Attributes:
+        forecasts: All of them, with the weeks that were then observed, notes and failures.
+        scores: One row for each model, region, origin and horizon; see `scores.score`.
+    """
+
+    forecasts: Forecast
+    scores: pd.DataFrame
+
+    def summary(self, by: str | Sequence[str] = "model") -> pd.DataFrame:
+        """Mean scores, grouped by any of `model`, `region`, `origin` and `horizon`."""
+        return scores.summarise(self.scores, by)
+
+    def leaderboard(self, baseline: str | None = None, *, seed: int = 0) -> pd.DataFrame:
+        """Models ranked by WIS relative to `baseline`, with a 90% block-bootstrap interval.
+
+        The default baseline is a hub's baseline model, else `slow`, else the last model.
+        """
+        return leaderboard(self.scores, baseline, seed)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The scores, as written to `scores.csv`."""
+        return self.scores.copy()
+
+    def plot(self, kind: str = "forecasts", *, horizon: int = 1) -> Figure:
+        """Draw `forecasts` at `horizon`, `leaderboard`, `horizon`, `time`, `coverage` or `pit`."""
+        from epibase._backtest.plot import plot_backtest
+
+        return plot_backtest(self, kind, horizon)
+
+    def __repr__(self) -> str:
+        count = self.scores[["model", "region", "origin"]].nunique()
+        return "Backtest({model} models, {region} regions, {origin} origins)".format(**count)
+
+    def _repr_html_(self) -> str:
+        refused = len(self.forecasts.failures)
+        notes = [f"{refused} forecasts were refused; see .forecasts.failures."] if refused else []
+        return summary_html(repr(self), self.leaderboard(), notes)
+
+
+def named(models: Models) -> dict[str, Model]:
+    """The models by name: the given one, their `name` attribute, or their class's name."""
+    if isinstance(models, Mapping):
+        by_name = dict(models)
+    else:
+        listed: list[Any] = list(models) if isinstance(models, list | tuple) else [models]
+        names = [getattr(model, "name", type(model).__name__) for model in listed]
+        by_name = dict(zip(names, listed, strict=True))
+        if len(by_name) < len(listed):
+            raise InputError(
+                f"Models share a name ({some_of(names)}). Pass a dict of them by name."
+            )
+    for name, model in by_name.items():
+        if isinstance(model, type) or not hasattr(model, "fit"):
+            raise InputError(f"{name}: {model!r} is not a model. Pass an object such as Slow().")
+    return by_name
+
+
+def forecast_at(
+    name: str, model: Model, data: EpiData, origin: pd.Timestamp, horizon: int, seed: int
+) -> Forecast:
+    """One model's forecast from the data up to `origin`. A refusal becomes its `failures`."""
+    try:
+        fitted = model.fit(data.until(origin), seed=child_seed(seed, f"{origin:%Y-%m-%d}"))
+        made = fitted.forecast(horizon=horizon)
+    except InputError as error:
+        refused = failure_table(name, origin, dict.fromkeys(data.targets or [""], str(error)))
+        return Forecast.from_quantiles(name, origin, {}, failures=refused)
+    if not isinstance(made, Forecast):
+        raise InputError(
+            f"{name} returned a {type(made).__name__}. Build its result with "
+            "Forecast.from_draws or Forecast.from_quantiles."
+        )
+    wanted = made.table[made.table["region"].isin(data.targets)]
+    failures = made.failures.assign(model=name)
+    return replace(made, table=wanted.assign(model=name), failures=failures, kind=data.kind)
+
+
+def forecast_each(
+    models: Mapping[str, Model],
+    data: EpiData,
+    horizon: int,
+    seed: int,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> Forecast:
+    """Every model's forecast from the data's origin, the same as in a backtest."""
+    tasks = [(name, model, data, data.origin, horizon, seed) for name, model in models.items()]
+    made = run_tasks(forecast_at, tasks, executor=executor, progress=progress, label="Forecast")
+    return _joined(made)
+
+
+def _joined(made: Sequence[Forecast]) -> Forecast:
+    forecasts = Forecast.concat(made)
+    if forecasts.table.empty:
+        raise InputError("".join(forecasts.failures["reason"][-1:]) or "No model gave a forecast.")
+    return forecasts
+
+
+def _lean_forecast_at(*task: Any) -> Forecast:
+    # The draws of every origin would take gigabytes, and scoring needs only the quantiles.
+    return replace(forecast_at(*task), draws=None, observed=None)
+
+
+def backtest(
+    models: Models,
+    data: EpiData,
+    first: DateLike,
+    last: DateLike,
+    *,
+    horizon: int = 4,
+    seed: int = 0,
+    others: Iterable[Forecast] = (),
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    checkpoint: PathLike | None = None,
+) -> Backtest:
+    """Fit and forecast at weekly origins from `first` to `last`, and score the forecasts.
+
+    A model is handed only `data.until(origin)`, so it cannot look ahead.
+
+    Args:
+        models: One model, a list of them, or a dict by name.
+        data: All the data; `data.targets` are forecast, and the latest edition is the truth.
+        first: The first origin.
+        last: No origin comes after this date.
+        horizon: Weeks ahead.
+        seed: Each origin gets a child of it, so results do not depend on the executor.
+        others: Forecasts made elsewhere, such as a hub's, to score in the same table.
+        executor: A process pool, or a Dask client's `get_executor()`.
+        progress: Called with a label, the fits done and the fits in all.
+        checkpoint: A folder in which finished fits are kept, so that a second call resumes.
+    """
+    check_horizon(horizon)
+    start, end = as_date(first, "The first origin"), as_date(last, "The last origin")
+    if end < start:
+        raise InputError(f"The last origin {end:%Y-%m-%d} is before the first. Swap them.")
+    if end > data.origin:
+        raise InputError(
+            f"The last origin {end:%Y-%m-%d} is after the last cases, of {data.origin:%Y-%m-%d}. "
+            "Pick an earlier one."
+        )
+    origins = pd.date_range(start, end, freq=WEEK, unit="ns")
+    tasks = [
+        (name, model, data, origin, horizon, seed)
+        for origin in origins
+        for name, model in named(models).items()
+    ]
+    made = run_tasks(
+        _lean_forecast_at,
+        tasks,
+        executor=executor,
+        progress=progress,
+        label="Backtest",
+        checkpoint=checkpoint,
+    )
+    rivals, levels = admitted(others, named(models), data, origins, horizon)
+    weekly = data.weekly(end=start + WEEK * ((data.origin - start).days // 7))[list(data.targets)]
+    observed = weekly.melt(ignore_index=False, var_name="region").dropna().reset_index()
+    forecasts = replace(_joined([*made, *rivals]), observed=observed, kind=data.kind)
+    table = scores.score(forecasts, data, levels)
+    if table.empty:
+        raise InputError(
+            f"No forecast can be scored: no whole week after {start:%Y-%m-%d} is in the data. "
+            "Pick earlier origins."
+        )
+    return Backtest(forecasts, table)

@@ -1,0 +1,404 @@
+"""The one validated table that every model reads."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from epibase._core.dates import DAY, DateLike, as_date
+from epibase._core.display import summary_html
+from epibase._core.errors import InputError, check_choice, some_of, suggest
+from epibase._core.store import Stored
+from epibase._data import table as _table
+from epibase._data.kinds import COUNT, SHARES, plural
+from epibase._data.periods import held, report_periods, spread, usual_step
+from epibase._data.repairs import CleaningStep, no_repairs, repair
+from epibase._data.table import COUNTS
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EpiData(Stored):
+    """Counts and covariates by region and date. Make one with `read`.
+
+    Attributes:
+        regions: One row a region: `population`, `parent` (the region that contains it),
+            `code` (FIPS, for the US and its states) and `aliases`.
+        notes: What the readers understood or assumed.
+        repairs: Each value that `clean` changed.
+        sources: The SHA-256 digest of each file that was read.
+        kind: What `cases` holds: a `count`, or in its place a `rate`, `share` or `percent`.
+        warnings: Those of the notes that change what the data mean.
+    """
+
+    _series: Mapping[str, pd.DataFrame]
+    _carried: Mapping[str, tuple[str, ...]]
+    regions: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    sources: Mapping[str, str] = field(default_factory=dict)
+    repairs: pd.DataFrame = field(default_factory=no_repairs)
+    _editions: pd.DataFrame | None = None
+    _cut: pd.Timestamp | None = None
+    _focus: tuple[str, ...] | None = None
+    _spans: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
+    kind: str = field(default=COUNT, kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the counts and covariates."""
+        return tuple(self._series)
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        """The regions to forecast: those of `focus`, or all that have cases."""
+        return self._focus or self.having("cases")
+
+    @property
+    def origin(self) -> pd.Timestamp:
+        """The date given to `until`, or else the last date with cases in a target region."""
+        if self._cut is not None:
+            return self._cut
+        self._require_cases()
+        known = self._series["cases"].reindex(columns=self.targets).notna().any(axis="columns")
+        return known.index[known][-1] if known.any() else known.index[-1]
+
+    def _require_cases(self) -> None:
+        if not self.having("cases"):
+            when = f" up to {self._cut:%Y-%m-%d}" if self._cut is not None else ""
+            raise InputError(
+                f"The data hold no case counts{when}, only {some_of(self.columns, 8)}. Name the "
+                "file's column of cases with --column cases=HEADER (columns= in Python), or say "
+                "--line-list if each row is a case. An origin must lie inside the dates."
+            )
+
+    def having(self, column: str) -> tuple[str, ...]:
+        """The regions with at least one value in `column`."""
+        return tuple(self._series[column].columns) if column in self._series else ()
+
+    def population(self, region: str) -> float | None:
+        """The region's population, if it is known."""
+        size = self.regions["population"].get(region, np.nan)
+        return None if np.isnan(size) else float(size)
+
+    def children(self, region: str) -> tuple[str, ...]:
+        """The regions inside `region`, such as a country's states."""
+        return tuple(self.regions.index[self.regions["parent"] == region])
+
+    def resolve(self, name: str) -> str:
+        """The region that a name, alias or code means, in any letter case."""
+        if name in self.regions.index:
+            return name
+        wanted = str(name).strip().casefold()
+        found = [
+            region
+            for region, code, aliases in self.regions[["code", "aliases"]].itertuples()
+            if wanted in {spelling.casefold() for spelling in (region, code, *aliases) if spelling}
+        ]
+        found = [region for region in found if region in self.having("cases")] or found
+        if len(found) > 1:
+            raise InputError(f"{name!r} could mean {some_of(map(repr, found))}. Name one of them.")
+        if not found:
+            raise InputError(f"No region is called {name!r}. {suggest(name, self.regions.index)}")
+        return found[0]
+
+    def _resolve_all(self, regions: Sequence[str | Iterable[str]]) -> tuple[str, ...]:
+        names = [x for entry in regions for x in ([entry] if isinstance(entry, str) else entry)]
+        return tuple(dict.fromkeys(self.resolve(name) for name in names))
+
+    def focus(self, *regions: str | Iterable[str]) -> EpiData:
+        """Pick what is forecast. The other regions stay available for pooling."""
+        chosen = self._resolve_all(regions)
+        if lacking := [region for region in chosen if region not in self.having("cases")]:
+            raise InputError(
+                f"The data hold no case counts for {some_of(lacking)}. Add a file that has them."
+            )
+        return replace(self, _focus=chosen or None)
+
+    def select(self, *regions: str | Iterable[str]) -> EpiData:
+        """Keep these regions and drop all others."""
+        chosen = list(self._resolve_all(regions))
+        series = {
+            name: frame[[region for region in chosen if region in frame]]
+            for name, frame in self._series.items()
+        }
+        editions = self._editions
+        return replace(
+            self,
+            _series=_without_empty(series),
+            _spans={name: frame.filter(items=chosen) for name, frame in self._spans.items()},
+            regions=self.regions.loc[chosen],
+            repairs=self.repairs[self.repairs["region"].isin(chosen)],
+            _editions=None if editions is None else editions[editions["region"].isin(chosen)],
+            _focus=tuple(region for region in self._focus or () if region in chosen) or None,
+        )
+
+    def until(self, origin: DateLike) -> EpiData:
+        """Only what was known on `origin`: no later date and, with `as_of`, no later edition."""
+        cut = as_date(origin, "The origin")
+        if cut == self._cut:
+            return self
+        dates = dates_of(self)
+        if cut < dates[0] + 6 * DAY or (cut - dates[-1]).days > 366:
+            raise InputError(
+                f"The origin {cut:%Y-%m-%d} is outside the data, which run from "
+                f"{dates[0] + 6 * DAY:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Pick a date between."
+            )
+        dates = pd.date_range(dates[0], cut, name="date", unit="ns")
+        series = {name: frame.reindex(dates) for name, frame in self._series.items()}
+        editions = self._editions
+        if editions is not None:
+            revised = editions["region"].unique()
+            editions = editions[(editions["as_of"] <= cut) & (editions["date"] <= cut)]
+            known, _ = _table.lay_out(_table.latest_edition(editions), dates)
+            for column in editions.columns.drop(list(_table.KEYS)):
+                name = column if column in series else column.removeprefix("cumulative_")
+                if name in series:
+                    parts = [series[name].drop(columns=revised, errors="ignore")]
+                    series[name] = pd.concat([*parts, known.get(name)], axis="columns", sort=False)
+        return replace(
+            self,
+            _series=_without_empty(series),
+            _spans={name: frame.reindex(dates) for name, frame in self._spans.items()},
+            repairs=self.repairs[self.repairs["date"] <= cut],
+            _editions=editions,
+            _cut=cut,
+        )
+
+    def _reports(self, column: str) -> pd.DataFrame:
+        if column == "cases":
+            self._require_cases()
+        check_choice("column", column, self._series)
+        return self._series[column]
+
+    def _periods(self, column: str, region: str) -> np.ndarray:
+        reports = self._reports(column)[region].to_numpy()
+        spans = self._spans.get(column)
+        return report_periods(
+            reports,
+            carried=region in self._carried.get(column, ()),
+            stated=spans[region].to_numpy() if spans is not None and region in spans else None,
+        )
+
+    def _holds_shares(self, column: str) -> bool:
+        return column == "cases" and self.kind in SHARES
+
+    def step(self, region: str) -> int:
+        """7 if the region reports cases by whole weeks, else 1."""
+        return usual_step(self._periods("cases", region))
+
+    def daily(self, column: str = "cases") -> pd.DataFrame:
+        """A date-by-region frame. A count that covers several days is shared evenly among them.
+
+        A share holds on each of its days. Unknown days are NaN. Every column has the same dates,
+        which begin at least six days before the first row of the data.
+        """
+        frame = self._reports(column)
+        if column not in COUNTS:
+            return frame.copy()
+        values, by_day = frame.to_numpy(copy=True), held if self._holds_shares(column) else spread
+        for i, region in enumerate(frame.columns):
+            values[:, i] = by_day(values[:, i], self._periods(column, region))
+        return pd.DataFrame(values, frame.index, frame.columns)
+
+    def weekly(self, column: str = "cases", end: DateLike | None = None) -> pd.DataFrame:
+        """Totals of a count or rate, or means of anything else, in weeks that end like `end`.
+
+        `end` defaults to the origin. A total is NaN if any of its days is unknown.
+        """
+        last = self.origin if end is None else as_date(end)
+        daily = self.daily(column)
+        weeks = max(((last - daily.index[0]).days + 1) // 7, 0)
+        days = pd.date_range(end=last, periods=7 * weeks, name="date", unit="ns")
+        blocks = daily.reindex(days).to_numpy().reshape(weeks, 7, daily.shape[1])
+        if column == "cases" and self.kind != COUNT:
+            values = (blocks.mean if self.kind in SHARES else blocks.sum)(axis=1).round(12)
+        elif column in COUNTS:
+            # Rounding undoes the error of dividing a weekly total by seven.
+            values = blocks.sum(axis=1).round(6)
+        else:
+            values = np.ma.masked_invalid(blocks).mean(axis=1).filled(np.nan)
+        return pd.DataFrame(values, days[6::7], daily.columns)
+
+    def clean(
+        self, steps: Sequence[CleaningStep], columns: Sequence[str] = ("cases", "deaths")
+    ) -> EpiData:
+        """Apply the steps to each region's counts, and record every change in `repairs`.
+
+        Clean after `until`, never before: a repair may use any date that it is given.
+        """
+        series, carried, repairs = dict(self._series), dict(self._carried), [self.repairs]
+        for column in (name for name in columns if name in series):
+            periods, shares = partial(self._periods, column), self._holds_shares(column)
+            series[column], changes = repair(series[column], periods, steps, shares=shares)
+            repairs.append(changes.assign(column=column)[self.repairs.columns])
+            carried[column] = ()
+        return replace(
+            self,
+            _series=series,
+            _carried=carried,
+            _spans={name: frame for name, frame in self._spans.items() if name not in columns},
+            repairs=pd.concat(repairs, ignore_index=True),
+            _editions=None,
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long table `date, region, cases, …, population`, with new counts per period.
+
+        If some periods are neither days nor weeks, a last column `start_date` has their first days.
+        """
+        dates = dates_of(self)
+        regions = pd.Index(self._focus or self.regions.index)
+        reported = np.zeros((len(regions), len(dates)), dtype=bool)
+        for frame in self._series.values():
+            reported |= frame.notna().reindex(columns=regions, fill_value=False).to_numpy(bool).T
+        row, day = np.nonzero(reported)
+        table = pd.DataFrame({"date": dates[day], "region": regions[row]})
+        for name, frame in self._series.items():
+            position = frame.columns.get_indexer(regions)[row]
+            if (position >= 0).any():
+                table[name] = np.where(position >= 0, frame.to_numpy()[day, position], np.nan)
+        if self.regions.loc[regions, "population"].notna().any():
+            table["population"] = table["region"].map(self.regions["population"])
+        stated = self._spans.get("cases")
+        if stated is not None and (~stated.isin([1, 7]) & stated.notna()).any(axis=None):
+            spans = {region: self._periods("cases", region) for region in self.having("cases")}
+            days = pd.DataFrame(spans).reindex(columns=regions, fill_value=0).to_numpy()[day, row]
+            table["start_date"] = table["date"] - np.maximum(days - 1, 0).astype("timedelta64[D]")
+        return table
+
+    def plot(self, column: str = "cases") -> Figure:
+        """Draw one column for the target regions."""
+        from epibase._data.plot import plot_data
+
+        return plot_data(self, column)
+
+    def __repr__(self) -> str:
+        return f"EpiData({len(self.regions)} regions; columns {some_of(self.columns, 8)})"
+
+    def _repr_html_(self) -> str:
+        if "cases" not in self._series:
+            return summary_html(repr(self), None, self.notes)
+        cases = self._series["cases"].filter(items=self.targets)
+        table = pd.DataFrame(
+            {
+                "first": cases.apply(pd.Series.first_valid_index),
+                "last": cases.apply(pd.Series.last_valid_index),
+                "cases": cases.sum(),
+                "population": self.regions["population"][cases.columns],
+            }
+        )
+        return summary_html(repr(self), table.rename_axis("region"), self.notes)
+
+
+def from_table(
+    table: pd.DataFrame,
+    regions: pd.DataFrame | None = None,
+    notes: Iterable[str] = (),
+    sources: Mapping[str, str] | None = None,
+    *,
+    kind: str = COUNT,
+    warnings: Iterable[str] = (),
+) -> EpiData:
+    """Build from a long table with the project's own column names.
+
+    Its columns are `date`, `region`, `as_of`, each count as `cases` or `cumulative_cases`,
+    their `SPANS`, and covariates. A region's new counts win over its cumulative ones.
+    """
+    table = _table.validated(table)
+    stated = table.filter(items=_table.SPANS.values())
+    # The first weekly report covers the six days before it, and a longer one more.
+    before = np.fmax.reduce(stated.to_numpy(float) - 1, axis=1, initial=6).astype("timedelta64[D]")
+    dates = pd.date_range((table["date"] - before).min(), table["date"].max(), name="date")
+    spans = _table.lay_out_spans(table, dates.as_unit("ns"))
+    table = table.drop(columns=stated.columns)
+    editions = None
+    if "as_of" in table:
+        if table["as_of"].notna().any():
+            editions = table[table["as_of"].notna()].dropna(axis="columns", how="all")
+            revised = editions.columns.drop(list(_table.KEYS))
+            undated = table[table["as_of"].isna() & table["region"].isin(editions["region"])]
+            undated = undated.dropna(subset=revised, how="all")[editions.columns]
+            editions = pd.concat([undated.assign(as_of=undated["date"]), editions])
+        table = _table.latest_edition(table.assign(as_of=table["as_of"].fillna(table["date"])))
+    series, carried = _table.lay_out(table, dates.as_unit("ns"))
+    if not series:
+        raise InputError("The table has dates but no values. Add a `cases` column.")
+    names = pd.Index(table["region"].unique(), name="region")
+    facts = (pd.DataFrame() if regions is None else regions).reindex(
+        index=names, columns=["population", "parent", "code", "aliases"]
+    )
+    facts["population"] = facts["population"].astype(float)
+    for text in ("parent", "code"):
+        facts[text] = facts[text].astype(object).fillna("").astype(str)
+    facts["aliases"] = [x if isinstance(x, tuple) else () for x in facts["aliases"]]
+    return EpiData(
+        series,
+        carried,
+        facts,
+        tuple(notes),
+        dict(sources or {}),
+        _editions=editions,
+        _spans=spans,
+        kind=kind,
+        warnings=tuple(warnings),
+    )
+
+
+def as_known_then(data: EpiData, origin: pd.Timestamp) -> EpiData:
+    """Like `until`, but a date before a region's first edition sees that edition, cut."""
+    editions = data._editions
+    if editions is not None:
+        first = editions["as_of"] == editions.groupby("region")["as_of"].transform("min")
+        editions = editions.assign(as_of=editions["as_of"].mask(first, editions["date"]))
+    return replace(replace(data, _editions=editions, _cut=None).until(origin), _editions=None)
+
+
+def dates_of(data: EpiData) -> pd.DatetimeIndex:
+    """The days that every column of `data.daily` has."""
+    return next(iter(data._series.values())).index
+
+
+def report_spans(data: EpiData, region: str) -> pd.Series:
+    """By date, the days that the region's report of cases covers; 0 where there is none."""
+    return pd.Series(data._periods("cases", region), dates_of(data))
+
+
+def has_backlog(data: EpiData, region: str) -> bool:
+    """Whether the region's cases came as running totals, the first of which covers unknown days."""
+    return region in data._carried.get("cases", ())
+
+
+def recent_span(data: EpiData, region: str) -> int:
+    """The days that the region's latest reports of cases are stated to cover; else 1."""
+    if region not in data._spans.get("cases", ()) or region not in data.having("cases"):
+        return 1
+    stated = data._spans["cases"][region][data._series["cases"][region].notna()]
+    return int(stated.fillna(1).tail(3).median())
+
+
+def require_counts(data: EpiData, who: str) -> None:
+    """Refuse rates and shares on behalf of `who`, a model or a command that counts people."""
+    if data.kind != COUNT:
+        raise InputError(
+            f"{who} needs counts of people, but the data hold {plural(data.kind)}. Give counts, or "
+            "forecast with --model ensemble, slow or damped-trend. If they are counts after all, "
+            "say --kind count (kind= in Python)."
+        )
+
+
+def _without_empty(series: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    kept = {}
+    for name, frame in series.items():
+        present = ~np.isnan(frame.to_numpy(float)).all(axis=0)
+        if present.any():
+            kept[name] = frame if present.all() else frame.loc[:, present]
+    # One frame always stays, since it carries the dates.
+    return kept or {name: frame.iloc[:, :0] for name, frame in list(series.items())[:1]}

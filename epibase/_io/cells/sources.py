@@ -1,0 +1,122 @@
+"""Walking through the sources of a call, sheet by sheet."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TypeAlias, TypeVar
+
+import pandas as pd
+
+from epibase._core.errors import InputError, some_of, suggest
+from epibase._core.files import PathLike
+from epibase._io.cells.containers import File, files_in
+from epibase._io.cells.headers import fold, meaning
+from epibase._io.cells.hints import Caution, Hints, NotData
+from epibase._io.cells.layout import frame_sheet, open_sheet
+from epibase._io.cells.selection import rows_where
+from epibase._io.cells.sheet import Sheet
+
+Source: TypeAlias = PathLike | pd.DataFrame
+T = TypeVar("T")
+
+# The same flags serve a table of regions, which is read apart from the data.
+_OF_REGION_FILES = ("region", "population", "latitude", "longitude", "x", "y")
+
+
+@dataclass
+class Walk:
+    """Collects the notes and digests of one call."""
+
+    hints: Hints
+    notes: list[str] = field(default_factory=list)
+    digests: dict[str, str] = field(default_factory=dict)
+    headers: dict[str, None] = field(default_factory=dict)
+    _above: set[str] = field(default_factory=set)
+
+    def each(self, sources: Iterable[Source], read: Callable[[Sheet, bool], T]) -> list[T]:
+        """Call `read` with each sheet, and whether it was merely found in a folder or archive."""
+        results, seen = [], set()
+        listed = [x for s in sources for x in (s if isinstance(s, list | tuple) else [s])]
+        if not listed:
+            raise InputError("There is nothing to read. Give a file, a folder or a DataFrame.")
+        for number, source in enumerate(listed, 1):
+            if isinstance(source, pd.DataFrame | pd.Series):
+                label = f"DataFrame {number}" if len(listed) > 1 else "The DataFrame"
+                frame = source.to_frame(source.name or "cases") if source.ndim == 1 else source
+                results.append(
+                    read(self._seen(frame_sheet(frame, label, self.hints, self.notes)), False)
+                )
+                continue
+            for file in files_in(source, self.notes):
+                if (named := Path(source).expanduser()).is_absolute():
+                    self._above.add(str(named.parent))
+                identity = (file.path.resolve(), file.label.removeprefix(str(file.path)))
+                if identity in seen:
+                    continue
+                seen.add(identity)
+                with self._skipping(file):
+                    sheet = self._seen(open_sheet(file, self.hints, self.notes))
+                    results.append(read(sheet, file.found))
+                    if str(file.path) not in self.digests:
+                        self.digests[str(file.path)] = file.digest()
+        return results
+
+    def told(self) -> tuple[str, ...]:
+        """The notes, once each. They end up in reports, so paths start at what the user named."""
+        return self._shortened(self.notes)
+
+    def warned(self) -> tuple[str, ...]:
+        """Those of the notes that change what the data mean."""
+        return self._shortened([note for note in self.notes if isinstance(note, Caution)])
+
+    def _shortened(self, notes: list[str]) -> tuple[str, ...]:
+        for above in sorted(self._above, key=len, reverse=True):
+            notes = [note.replace(above + os.sep, "") for note in notes]
+        return tuple(dict.fromkeys(map(str, notes)))
+
+    def _seen(self, sheet: Sheet) -> Sheet:
+        self.headers |= dict.fromkeys(sheet.header)
+        return rows_where(sheet)
+
+    @contextmanager
+    def _skipping(self, file: File) -> Iterator[None]:
+        start = len(self.notes)
+        try:
+            yield
+        except NotData as error:
+            if not file.found:
+                raise
+            self.notes[start:] = [f"Skipped: {str(error).split('. ')[0].rstrip('.')}."]
+
+    def nothing(self, what: str, reasons: Sequence[str] = ()) -> InputError:
+        """The refusal for sources that hold no `what`."""
+        why = some_of(reasons or self.notes, 3)
+        return InputError(f"Found no {what} in what was given. {why}".strip())
+
+    def check_mapping(self) -> None:
+        """Refuse an entry of `columns` whose header no sheet has, and warn of one not acted on."""
+        seen = {fold(header) or header for header in self.headers}
+        for name, header in (self.hints.columns or {}).items():
+            sides = {fold(side) or side for side in (name, header)}
+            # Either side may be the header, but `cases` is there in `cases=typo` too.
+            if meaning(str(name)) or not meaning(str(header)):
+                sides = {fold(header) or header}
+            if any(("column", side) in self.hints.used for side in sides):
+                continue
+            entry, headers = f"--column {name}={header}", list(filter(None, self.headers))
+            if sides & seen:
+                reason = "only a file with a publisher's fixed layout has that header"
+            elif meaning(str(name)) in _OF_REGION_FILES:
+                reason = "no file with dates has that header"
+            else:
+                offer = suggest(str(header), headers)
+                offer = f" {offer}" if offer.startswith("Did") else ""
+                raise InputError(
+                    f"No file has the header in {entry}.{offer} "
+                    f"The headers are {some_of(headers, 12)}."
+                )
+            self.notes.append(Caution(f"{entry} changed nothing in the data: {reason}."))

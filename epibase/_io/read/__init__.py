@@ -1,0 +1,1 @@
+"""What the cells mean: from sheets to parts, and from parts to one joined table."""

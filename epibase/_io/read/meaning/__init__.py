@@ -1,0 +1,1 @@
+"""What the numbers of a table mean: their period, their kind, and repeated or absent rows."""

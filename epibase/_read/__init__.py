@@ -1,1 +1,0 @@
-"""Readers: file → sheet of cells → part → one joined table. Only they know publishers."""

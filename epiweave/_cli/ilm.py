@@ -1,0 +1,215 @@
+"""`epiweave fit` and `epiweave compare`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from epiweave._cli import options
+from epiweave._cli.reading import Reading, with_reading
+
+
+def _flag(text: str, *names: str, metavar: str | None = None) -> object:
+    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
+
+
+RegionsFile = Annotated[
+    Path,
+    _flag("A table of region, latitude, longitude (or x, y) and population.", metavar="FILE"),
+]
+Methods = Annotated[
+    list[str] | None,
+    _flag("nuts, laplace, svi, classifier or neural; repeat for more.", "--method", metavar="NAME"),
+]
+Start = Annotated[
+    str | None,
+    _flag("Day 0 of the outbreak. Default: two weeks before the first case.", metavar="DATE"),
+]
+FirstRegion = Annotated[
+    str | None, _flag("Where it began. Default: where the first case was.", metavar="NAME")
+]
+Distances = Annotated[Path | None, _flag("Distances to use instead of places.", metavar="FILE")]
+MinDistance = Annotated[float, _flag("Raise shorter distances to this.", metavar="KM")]
+DensityAdjusted = Annotated[
+    bool, _flag("Scale populations by density, as the paper does.", "--density-adjusted")
+]
+Prior = Annotated[
+    list[str] | None,
+    _flag(
+        'A constant or prior, as in gamma=7 or "beta=LogNormal(0.5, 0.3)".', metavar="NAME=PRIOR"
+    ),
+]
+PaperModel = Annotated[
+    bool, _flag("Switch off regional reporting, extra noise and a free seed.", "--paper-model")
+]
+Assignments = Annotated[
+    list[str] | None,
+    _flag(
+        "A setting, such as draws=1000, step=7 or latent_period=3.", "--set", metavar="NAME=VALUE"
+    ),
+]
+Spikes = Annotated[
+    list[str] | None,
+    _flag(
+        "A day of late-found cases; repeat. Default: detected.", "--spike", metavar="REGION=DATE"
+    ),
+]
+Ahead = Annotated[int, _flag("Weeks to forecast past the data. Default: none.", metavar="WEEKS")]
+
+
+def _part(text: str, *names: str, metavar: str | None = None) -> object:
+    return typer.Option(
+        *names, help=text, metavar=metavar, show_default=False, rich_help_panel="Parts of the model"
+    )
+
+
+Transmission = Annotated[
+    str | None,
+    _part("How it changes: stop (the default), walk, steps or covariates.", metavar="NAME"),
+]
+Changes = Annotated[
+    list[str] | None,
+    _part("A date on which it steps; repeat. Default: two unknown.", metavar="DATE"),
+]
+Covariates = Annotated[
+    list[str] | None, _part("A column that drives it; repeat. Default: all.", metavar="NAME")
+]
+Kernel = Annotated[
+    str | None, _part("Contact: power (the default), exponential or gravity.", metavar="NAME")
+]
+Flows = Annotated[Path | None, _part("Contact from a table of from, to, flow.", metavar="FILE")]
+Imports = Annotated[bool, _part("Infections also come from outside.", "--imports")]
+GenerationInterval = Annotated[
+    str | None,
+    _part(
+        'Days between infections, as "Gamma(2.6, 0.4)"; or weights for 0, 1, … steps.',
+        metavar="TEXT",
+    ),
+]
+Delay = Annotated[
+    str | None, _part("Days from infection to report, in the same way.", metavar="TEXT")
+]
+Reporting = Annotated[
+    list[str] | None, _part("weekdays, or change in the share reported; repeat.", metavar="NAME")
+]
+
+
+def _command(name: str, default_methods: list[str], description: str) -> Callable[..., None]:
+    """The two commands take the same flags, and differ in their default methods."""
+
+    def command(
+        files: options.Files,
+        regions: RegionsFile,
+        method: Methods = None,
+        start: Start = None,
+        first_region: FirstRegion = None,
+        region: options.Regions = None,
+        origin: options.Origin = None,
+        horizon: Ahead = 0,
+        distances: Distances = None,
+        min_distance: MinDistance = 0.0,
+        density_adjusted: DensityAdjusted = False,
+        prior: Prior = None,
+        paper_model: PaperModel = False,
+        assignments: Assignments = None,
+        spike: Spikes = None,
+        transmission: Transmission = None,
+        change: Changes = None,
+        covariate: Covariates = None,
+        kernel: Kernel = None,
+        flows: Flows = None,
+        imports: Imports = False,
+        generation_interval: GenerationInterval = None,
+        delay: Delay = None,
+        reporting: Reporting = None,
+        out: options.Out = options.DEFAULT_OUT,
+        seed: options.Seed = 0,
+        jobs: options.Jobs = 1,
+        scheduler: options.Scheduler = None,
+        quiet: options.Quiet = False,
+        *,
+        reading: Reading,
+    ) -> None:
+        import epibase
+        import ilm_bayes
+        from epibase._core import MAX_HORIZON_WEEKS, check_range
+        from epiweave._cli import ilm_flags as flags
+        from epiweave._models import describe
+        from epiweave._report import ilm as pages
+        from epiweave._report.run import start_run
+        from ilm_bayes._front import prepared
+
+        check_range("--horizon", horizon, 0, MAX_HORIZON_WEEKS, whole=True)
+        priors = flags.priors(prior or [], paper_model)
+        data = reading.read(files, region)
+        data = data.until(origin) if origin else data
+        tables = [reading.read_regions(regions)]
+        tables += [reading.read_distances(distances)] if distances else []
+        places = flags.places(
+            data, tables, density_adjusted, min_distance, bool(region), flows is None
+        )
+        if flows and kernel:
+            raise epibase.InputError(f"--flows takes the place of --kernel {kernel}. Give one.")
+        travel = None
+        if flows:
+            tables.append(travel := reading.read_flows(flows))
+            if region:
+                travel = travel[travel[["from", "to"]].isin(places.names).all(axis="columns")]
+        model = ilm_bayes.ILM(
+            places,
+            start=start,
+            origin=first_region,
+            cleaning=flags.cleaning(data, spike or []),
+            transmission=flags.transmission(transmission, change or [], covariate or []),
+            kernel=kernel or "power",
+            flows=travel,
+            imports=imports,
+            generation_interval=flags.interval("generation_interval", generation_interval),
+            delay=flags.interval("delay", delay),
+            reporting=reporting or (),
+        )
+        model, methods = flags.methods(method or default_methods, model, priors, assignments or [])
+        complete, outbreak = prepared(model, priors, data)
+        settings = {
+            "methods": describe(methods),
+            "start": outbreak.start,
+            "first_region": outbreak.origin,
+            "origin": data.origin,
+            "regions": places.names,
+            "horizon": horizon,
+            "min_distance": min_distance,
+            "density_adjusted": density_adjusted,
+            "spikes": spike,
+            "parts": [repr(part) for part in (model.transmission, model.kernel, *model.reporting)],
+            "priors": complete.to_frame()["prior"].to_dict(),
+        }
+        where = {"seed": seed, "jobs": jobs, "scheduler": scheduler, "quiet": quiet}
+        with start_run(name, out, pages.FILES, settings, **where) as run:  # type: ignore[arg-type]
+            notes = [note for table in tables for note in table.attrs.get("notes", ())]
+            for sources in (data.sources, *(table.attrs.get("sources", {}) for table in tables)):
+                run.inputs.update(sources)
+            if name == "fit" and len(methods) == 1:
+                (only,) = methods.values()
+                fit = only.fit(outbreak, seed=seed, **run.work)
+                page = pages.write_fit(run.folder, fit, horizon, notes)
+                table, problems = fit.summary(), list(fit.verdict().problems)
+            else:
+                compared = ilm_bayes.compare(methods, outbreak, seed=seed, **run.work)
+                page = pages.write_comparison(run.folder, compared, horizon, notes)
+                table, problems = compared.to_frame(), pages.problems(compared)
+            run.say(page.answer)
+            run.show(table)
+            run.warn_all(problems)
+            run.finish(page)
+
+    command.__name__, command.__doc__ = name, description
+    return with_reading(command)
+
+
+fit = _command("fit", ["nuts"], "Fit the individual-level model, by default with nuts.")
+compare = _command(
+    "compare", [], "Fit the individual-level model by several methods, by default all installed."
+)

@@ -1,0 +1,203 @@
+"""The flags that say how to read files, added to every command that takes `FILE…`."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
+
+import typer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from epibase import EpiData, Forecast
+
+# A folder of many like files gives as many warnings.
+_MOST_WARNINGS = 20
+
+
+def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(
+        *names, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False
+    )
+
+
+def _warn(warnings: Sequence[str], most: int = _MOST_WARNINGS) -> None:
+    for warning in warnings[:most]:
+        print(f"Warning: {warning}", file=sys.stderr)
+    if (rest := len(warnings) - most) > 0:
+        print(f"Warning: … and {rest} more in the report.", file=sys.stderr)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Each field is a flag. Each method prints the notes that change what the data mean."""
+
+    population: Annotated[
+        float | None, _flag("The population of the regions that have none.", metavar="N")
+    ] = None
+    column: Annotated[
+        list[str] | None,
+        _flag("Say what a column is, as in cases=Fallzahl; repeat.", metavar="NAME=HEADER"),
+    ] = None
+    date_order: Annotated[
+        str | None, _flag("For dates such as 01/02/2020.", metavar="dmy|mdy|ymd")
+    ] = None
+    weeks: Annotated[str | None, _flag("For week numbers.", metavar="iso|mmwr")] = None
+    encoding: Annotated[
+        str | None, _flag("The code page of files that are not Unicode.", metavar="NAME")
+    ] = None
+    decimal: Annotated[
+        str | None, _flag("The decimal mark, for numbers such as 1.234.", metavar=".|,")
+    ] = None
+    sheet: Annotated[str | None, _flag("The sheet of a workbook.", metavar="NAME")] = None
+    cumulative: Annotated[
+        bool | None,
+        _flag("Whether plain cases and deaths are running totals.", "--cumulative/--no-cumulative"),
+    ] = None
+    duplicates: Annotated[
+        str | None, _flag("For rows with the same region and date.", metavar="sum|last")
+    ] = None
+    wide: Annotated[
+        str | None, _flag("What the cells of a wide table hold, such as deaths.", metavar="NAME")
+    ] = None
+    region_name: Annotated[
+        str | None, _flag("The region of a table with no region column.", metavar="NAME")
+    ] = None
+    where: Annotated[
+        list[str] | None,
+        _flag("Keep only these rows, as in age=all; repeat.", metavar="COLUMN=VALUE"),
+    ] = None
+    target: Annotated[
+        str | None, _flag("A hub's target: the one to read, and to write.", metavar="TEXT")
+    ] = None
+    line_list: Annotated[bool, _flag("Each row is one case.", "--line-list")] = False
+    absent: Annotated[
+        str | None, _flag("The count of a date that has no row.", metavar="zero|unknown")
+    ] = None
+    dated: Annotated[
+        str | None, _flag("Which day of its week or month a date is.", metavar="start|end")
+    ] = None
+    kind: Annotated[
+        str | None, _flag("What the column of cases holds.", metavar="count|rate|share|percent")
+    ] = None
+
+    def _keywords(self) -> Any:
+        from epibase import InputError
+
+        keywords = asdict(self)
+        del keywords["population"], keywords["target"]
+        keywords["columns"] = {}
+        for entry in keywords.pop("column") or ():
+            name, equals, header = entry.partition("=")
+            if not (name and equals and header):
+                raise InputError(f"--column is {entry!r}; give NAME=HEADER, as in cases=Fallzahl.")
+            keywords["columns"][name.strip()] = header.strip()
+        keywords["where"] = {}
+        for entry in self.where or ():
+            header, equals, value = entry.partition("=")
+            if not (header and equals):
+                raise InputError(f"--where is {entry!r}; give COLUMN=VALUE, as in age=all.")
+            keywords["where"].setdefault(header.strip(), []).append(value.strip())
+        return keywords
+
+    def _read(
+        self,
+        files: Sequence[Path],
+        regions: Sequence[str] | None,
+        *,
+        forecasts: bool = False,
+        writes_target: bool = False,
+    ) -> tuple[EpiData, Forecast | None]:
+        from epibase._io import Hints, read_mixed
+
+        hints = Hints.checked(self._keywords() | {"target": self.target})
+        implied = {"target"} if writes_target else set()
+        if regions and len(regions) == 1 and not self.region_name:
+            hints, implied = replace(hints, region_name=regions[0]), implied | {"region_name"}
+        hints = replace(hints, regions=tuple(regions or ()), implied=frozenset(implied))
+        return read_mixed(files, hints, self.population, forecasts=forecasts)
+
+    def read(
+        self,
+        files: Sequence[Path],
+        regions: Sequence[str] | None = None,
+        *,
+        writes_target: bool = False,
+    ) -> EpiData:
+        """Read and join the files, with `regions` in focus.
+
+        With `writes_target`, `--target` names the output, so the files need not have it.
+        """
+        data = self._read(files, regions, writes_target=writes_target)[0]
+        _warn(data.warnings)
+        return data.focus(regions or ())
+
+    def read_only(self, files: Sequence[Path], regions: Sequence[str] | None = None) -> EpiData:
+        """Like `read`, but other regions are dropped, and those named need not have cases."""
+        data = self._read(files, regions)[0]
+        _warn(data.warnings, len(data.warnings))
+        return data.select(regions) if regions else data
+
+    def read_with_forecasts(
+        self,
+        files: Sequence[Path],
+        regions: Sequence[str] | None = None,
+        *,
+        writes_target: bool = False,
+    ) -> tuple[EpiData, Forecast | None]:
+        """Like `read`, and also the forecasts among the files, under the data's region names."""
+        data, forecasts = self._read(files, regions, forecasts=True, writes_target=writes_target)
+        _warn(data.warnings)
+        return data.focus(regions or ()), forecasts
+
+    def read_regions(self, file: Path) -> pd.DataFrame:
+        """Read a table of regions; its `attrs` hold `notes` and `sources`."""
+        import epibase
+
+        table = epibase.read_regions(file, **self._keywords())
+        _warn(table.attrs["warnings"])
+        return table
+
+    def read_distances(self, file: Path) -> pd.DataFrame:
+        """Read a table of distances; its `attrs` hold `notes` and `sources`."""
+        import epibase
+
+        table = epibase.read_distances(file, **self._keywords())
+        _warn(table.attrs["warnings"])
+        return table
+
+    def read_flows(self, file: Path) -> pd.DataFrame:
+        """Read a table of flows; its `attrs` hold `notes` and `sources`."""
+        import epibase
+
+        table = epibase.read_flows(file, **self._keywords())
+        _warn(table.attrs["warnings"])
+        return table
+
+
+def with_reading(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Reading` in place of the command's `reading` argument."""
+    hints = get_type_hints(Reading, include_extras=True)
+    flags = [
+        inspect.Parameter(
+            f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=hints[f.name]
+        )
+        for f in fields(Reading)
+    ]
+    own = inspect.signature(command, eval_str=True).parameters
+
+    @functools.wraps(command)
+    def wrapped(**arguments: Any) -> None:
+        reading = Reading(**{flag.name: arguments.pop(flag.name) for flag in flags})
+        command(**arguments, reading=reading)
+
+    parameters = [*(p for name, p in own.items() if name != "reading"), *flags]
+    wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapped.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapped

@@ -1,0 +1,1 @@
+"""The default forecaster, which combines models of several families."""

@@ -1,1 +1,0 @@
-"""The hybrid family at the front door: its command, studies, report pages and demo."""

@@ -1,1 +1,0 @@
-"""The front door of the individual-level model: commands, pages, studies and demo."""

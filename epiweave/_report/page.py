@@ -1,0 +1,79 @@
+"""Building `report.html`: one self-contained page, in which users' text stays text."""
+
+from __future__ import annotations
+
+import base64
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from epibase._core import table_html
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_REPAIRS = 2000
+_MOST_SHRUNK_PANELS = 4
+
+
+@dataclass
+class Page:
+    """A report, written from top to bottom. `answer` is the sentence that comes first."""
+
+    title: str
+    answer: str
+    _blocks: list[dict[str, Any]] = field(default_factory=list)
+
+    def section(self, heading: str) -> None:
+        """Start a section."""
+        self._blocks.append({"kind": "section", "text": heading})
+
+    def text(self, paragraph: str) -> None:
+        """Add a paragraph."""
+        self._blocks.append({"kind": "text", "text": paragraph})
+
+    def notes(self, lines: Iterable[str], *, warning: bool = False) -> None:
+        """Add a list, if it has any lines."""
+        if listed := list(dict.fromkeys(lines)):
+            self._blocks.append({"kind": "notes", "lines": listed, "warning": warning})
+
+    def table(self, table: pd.DataFrame, caption: str) -> None:
+        """Add a table. A long one is folded under its caption."""
+        html = table_html(table, most_rows=None)
+        self._blocks.append({"kind": "table", "html": html, "text": caption, "rows": len(table)})
+
+    def figure(self, figure: Figure, caption: str) -> None:
+        """Add a plot."""
+        from epibase._plotting import png
+
+        image = base64.b64encode(png(figure)).decode()
+        # On a phone a few panels shrink to fit, and many keep their size and scroll.
+        wide = len(figure.axes) > _MOST_SHRUNK_PANELS
+        self._blocks.append({"kind": "figure", "png": image, "text": caption, "wide": wide})
+
+    def data(self, notes: Iterable[str], repairs: pd.DataFrame) -> None:
+        """The closing section: what the readers assumed, and every repair."""
+        self.section("The data")
+        self.notes(notes)
+        if repairs.empty:
+            self.text("No value was repaired.")
+            return
+        counts = repairs.groupby(["step", "column"]).agg(
+            values=("date", "size"), regions=("region", "nunique")
+        )
+        self.table(counts, "Repairs by cleaning step")
+        caption = "Every repair"
+        if len(repairs) > _MOST_REPAIRS:
+            caption += f" (the first {_MOST_REPAIRS:,}; repairs.csv has all)"
+        self.table(repairs.head(_MOST_REPAIRS), caption)
+
+    def html(self) -> str:
+        """The finished page."""
+        import jinja2
+
+        source = resources.files("epiweave._report").joinpath("page.html").read_text("utf-8")
+        template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        return template.render(title=self.title, answer=self.answer, blocks=self._blocks)

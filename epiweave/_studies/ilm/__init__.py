@@ -1,0 +1,1 @@
+"""The studies of Liu et al."""

@@ -1,0 +1,1 @@
+"""Running the compartments forward under the learned β."""

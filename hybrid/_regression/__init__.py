@@ -1,0 +1,1 @@
+"""Learning log β from the predictors."""

@@ -1,0 +1,1 @@
+"""Projections under changes that the user sets."""

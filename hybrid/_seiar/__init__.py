@@ -1,0 +1,1 @@
+"""The compartment model, its inputs and its inverse."""

@@ -1,0 +1,1 @@
+"""Several methods on one outbreak, or on many simulated ones."""

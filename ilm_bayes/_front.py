@@ -1,0 +1,19 @@
+"""What `epiweave` may use beyond the public names, for its reports and studies."""
+
+from ilm_bayes._methods.classifier.ensembles import check_classifier, class_probabilities
+from ilm_bayes._model.model import prepared
+from ilm_bayes._model.outbreak import as_reported, match_regions
+from ilm_bayes._results.reproduction import problems_of
+from ilm_bayes._structure.parameters import MEANINGS
+from ilm_bayes._structure.regions import regions_from_tables
+
+__all__ = [
+    "MEANINGS",
+    "as_reported",
+    "check_classifier",
+    "class_probabilities",
+    "match_regions",
+    "prepared",
+    "problems_of",
+    "regions_from_tables",
+]

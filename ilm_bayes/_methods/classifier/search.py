@@ -1,0 +1,238 @@
+"""The paper's method: a grid search in which a classifier says where the data belong."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from epibase import EpiData, InputError
+from epibase._core import (
+    MAX_DRAWS,
+    PathLike,
+    Progress,
+    check_choice,
+    check_range,
+    child_rng,
+    child_seed,
+    run_tasks,
+)
+from ilm_bayes._methods.classifier.ensembles import check_classifier, class_probabilities
+from ilm_bayes._methods.classifier.grid import (
+    MATCHING_SIMULATIONS,
+    Grid,
+    first_grid,
+    nearby_errors,
+    simulate_batch,
+    size_shift,
+    with_others,
+)
+from ilm_bayes._methods.coordinates import Coordinates
+from ilm_bayes._methods.features import closest, observed_features, strangeness
+from ilm_bayes._methods.method import BuiltIn
+from ilm_bayes._model.outbreak import Outbreak
+from ilm_bayes._results.fit import ILMFit
+from ilm_bayes._structure.parameters import NAMES, limits_of
+
+_BATCH = 2_000
+_HELD_OUT = 0.2
+_MOST_HELD_OUT = 4_000
+_MOST_A_ROUND = 2_000_000
+_STRANGE = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Classifier(BuiltIn):
+    """Liu et al.'s round-by-round grid search, made automatic.
+
+    Each round simulates epidemics over a grid, trains a classifier to name an epidemic's cell, and
+    asks it about the data. The next grid is centred on the answer, and shrinks or moves. The search
+    stops after `rounds` rounds, or once two rounds in a row have left the grid as it was. The draws
+    are a bootstrap of the held-out errors, not a posterior.
+
+    Attributes:
+        classifier: One of `CLASSIFIERS`, or any scikit-learn classifier. By default LightGBM, and
+            a random forest in the joint form.
+        form: `"per-parameter"` trains one classifier an axis; `"joint"` is the paper's one class
+            a grid point, over the paper's seven parameters.
+        rounds: The most rounds.
+        levels: Cells along each axis.
+        simulations: Epidemics a round. The joint form takes at least 8 a class.
+        keep: The share of them, closest to the data in size and timing, that the per-parameter form
+            learns from. A fifth of those are held out.
+        ranges: The first grid's `(low, high)` by parameter. By default the priors' central 95%,
+            cut to what the curves suggest. To fix a parameter, give it a constant prior.
+        match_total: At the end, move the estimate by up to four standard errors until its
+            typical epidemic has the observed total. Otherwise it may explain the data as a lucky
+            or unlucky start, and simulate far larger or smaller epidemics.
+        draws: Bootstrap draws.
+    """
+
+    name: ClassVar[str] = "classifier"
+
+    _: KW_ONLY
+    classifier: Any = None
+    form: Literal["per-parameter", "joint"] = "per-parameter"
+    rounds: int = 6
+    levels: int = 3
+    simulations: int = 20_000
+    keep: float = 0.2
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    match_total: bool = True
+    draws: int = 1_000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_choice("form", self.form, ("per-parameter", "joint"))
+        if self.classifier is not None:
+            check_classifier(self.classifier)
+        check_range("rounds", self.rounds, 1, 100, whole=True)
+        check_range("levels", self.levels, 2, 9, whole=True)
+        check_range("simulations", self.simulations, 200, _MOST_A_ROUND, whole=True)
+        check_range("keep", self.keep, 0.001, 1)
+        check_range("draws", self.draws, 1, MAX_DRAWS, whole=True)
+        for name, ends in self.ranges.items():
+            if name in NAMES:
+                limits_of(name).check(name, ends)
+            if np.shape(ends) != (2,) or not ends[0] < ends[1]:
+                raise InputError(f"The range of {name} is {ends!r}; give (low, high).")
+
+    def fit(
+        self,
+        data: EpiData | Outbreak,
+        *,
+        seed: int = 0,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> ILMFit:
+        """Search. The result is the same on any `executor`, and resumes from `checkpoint`."""
+        began = time.perf_counter()
+        model, priors, outbreak = self._prepare(data)
+        coordinates, grid = first_grid(
+            model, priors, outbreak, self.ranges, self.levels, self.form == "joint", seed
+        )
+        observed = observed_features(model, outbreak)
+        work: dict[str, Any] = {"executor": executor, "checkpoint": checkpoint}
+        count, tables, unchanged = self._count(grid), [], 0
+        share = 1.0 if self.form == "joint" else self.keep
+        for number in range(1, self.rounds + 1):
+            if progress:
+                progress("Grid search", number - 1, self.rounds)
+            rng = child_rng(seed, "round", number)
+            truth, cells = grid.fill(count, rng, None if self.form == "joint" else coordinates)
+            batches = [
+                (coordinates, outbreak, truth[i : i + _BATCH], child_seed(seed, number, i))
+                for i in range(0, count, _BATCH)
+            ]
+            features = np.concatenate(run_tasks(simulate_batch, batches, **work))
+            kept = closest(model, features, observed, max(int(share * count), 150))
+            features, cells, truth = features[kept], cells[kept], truth[kept]
+            held = min(int(_HELD_OUT * len(kept)), _MOST_HELD_OUT)
+            queries = np.vstack([observed, features[-held:]])
+            chances = self._classify(features[:-held], cells[:-held], queries, seed + number, work)
+            estimates = (chances * grid.centres).sum(axis=2)
+            errors = nearby_errors(grid, estimates[0], estimates[1:], truth[-held:])
+            estimate = estimates[0] + errors.mean(axis=0)
+            accuracy = (chances[1:].argmax(axis=2) == cells[-held:]).mean(axis=0)
+            tables.append(_round_table(number, coordinates, grid, estimate, chances[0], accuracy))
+            following = grid.next(estimates[0] + errors, chances[0])
+            grid, unchanged = following, unchanged + 1 if following.near(grid) else 0
+            if unchanged == 2:
+                break
+
+        matching = (
+            MATCHING_SIMULATIONS if self.match_total and coordinates.labels[0] == "size" else 0
+        )
+        if matching:
+            estimate[0] += size_shift(coordinates, outbreak, estimate, 4 * errors[:, 0].std(), seed)
+        positions = estimate + rng.choice(errors - errors.mean(axis=0), self.draws)
+        middle = {name: priors[name].quantile(0.5) for name in priors.free}
+        point = coordinates.backward(estimate[None], middle)
+        return ILMFit(
+            method=self.name,
+            model=model,
+            priors=priors,
+            outbreak=outbreak,
+            draws={n: x[None] for n, x in with_others(coordinates, positions, seed).items()},
+            seed=seed,
+            seconds=time.perf_counter() - began,
+            simulations=count * len(tables) + matching,
+            notes=_warnings(coordinates, strangeness(features, observed), chances[0]),
+            rounds=pd.concat(tables, ignore_index=True),
+            point={name: float(values[0]) for name, values in point.items()},
+        )
+
+    def _count(self, grid: Grid) -> int:
+        if self.form != "joint":
+            return self.simulations
+        if (classes := self.levels ** len(grid.low)) > 20_000:
+            raise InputError(f"The joint form would have {classes:,} classes. Use fewer levels.")
+        return max(self.simulations, 8 * classes)
+
+    def _classify(
+        self,
+        features: np.ndarray,
+        cells: np.ndarray,
+        queries: np.ndarray,
+        seed: int,
+        work: Mapping[str, Any],
+    ) -> np.ndarray:
+        """Probabilities `[query, axis, level]`."""
+        joint, axes = self.form == "joint", range(cells.shape[1])
+        choice = self.classifier
+        if choice is None:
+            choice = "random-forest" if joint else "lightgbm"
+        shape = (self.levels,) * len(axes)
+        labels = [np.ravel_multi_index(tuple(cells.T), shape)] if joint else list(cells.T.copy())
+        tasks = [(choice, features, y, queries, child_seed(seed, i)) for i, y in enumerate(labels)]
+        found = run_tasks(class_probabilities, tasks, **work)
+        # A level that no kept epidemic has gets no column.
+        classes = math.prod(shape) if joint else self.levels
+        found = [np.pad(x, ((0, 0), (0, classes - x.shape[1]))) for x in found]
+        if joint:
+            table = found[0].reshape(-1, *shape)
+            found = [table.sum(axis=tuple(1 + b for b in axes if b != a)) for a in axes]
+        chances = np.stack(found, axis=1).astype(float)
+        return chances / chances.sum(axis=2, keepdims=True)
+
+
+def _round_table(
+    number: int,
+    coordinates: Coordinates,
+    grid: Grid,
+    estimate: np.ndarray,
+    chances: np.ndarray,
+    accuracy: np.ndarray,
+) -> pd.DataFrame:
+    """One row an axis and level. `size` and `coupling` are logarithms; the rest in their units."""
+    rows = []
+    for i, (name, label) in enumerate(zip(coordinates.names, coordinates.labels, strict=True)):
+        points = np.append(np.linspace(grid.low[i], grid.high[i], grid.levels + 1), estimate[i])
+        *edges, best = coordinates.values(name, points) if name == label else points
+        rows += [
+            (number, label, level, edges[level], edges[level + 1], chance, best, accuracy[i])
+            for level, chance in enumerate(chances[i])
+        ]
+    columns = ["round", "axis", "level", "low", "high", "probability", "estimate", "accuracy"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _warnings(coordinates: Coordinates, strange: float, chances: np.ndarray) -> tuple[str, ...]:
+    notes = []
+    if strange > _STRANGE:
+        notes.append(
+            f"The observed curves lie outside all that was simulated ({strange:.1f} times as far "
+            "from the nearest simulation as simulations are from each other), so the classifier "
+            "is extrapolating. Check the start date and the priors."
+        )
+    edges = chances[:, [0, -1]].max(axis=1) > 0.85
+    if moving := [label for label, edge in zip(coordinates.labels, edges, strict=True) if edge]:
+        notes.append(f"The grid was still moving along {', '.join(moving)}. Allow more rounds.")
+    return tuple(notes)

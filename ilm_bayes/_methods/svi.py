@@ -1,0 +1,80 @@
+"""Stochastic variational inference with NumPyro, for outbreaks too large for NUTS."""
+
+from __future__ import annotations
+
+import time
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+from epibase import EpiData
+from epibase._core import MAX_DRAWS, PathLike, Progress, check_range, child_rng
+from ilm_bayes._methods.method import BuiltIn, check_storage
+from ilm_bayes._model.outbreak import Outbreak
+from ilm_bayes._results.fit import ILMFit
+
+_CAUTION = (
+    "These draws are a variational approximation, whose intervals are often too narrow. Confirm "
+    "with nuts, on fewer regions if need be."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Svi(BuiltIn):
+    """A normal approximation to the posterior of `ILM.numpyro_model`, fitted by NumPyro's SVI.
+
+    Up to 1,500 unknowns the guide keeps their correlations, through the posterior's curvature.
+    Beyond that it treats them as independent, and is several times too narrow.
+
+    Attributes:
+        steps: Steps of stochastic gradient descent.
+        draws: Draws from the fitted guide.
+    """
+
+    name: ClassVar[str] = "svi"
+
+    _: KW_ONLY
+    steps: int = 4_000
+    draws: int = 1_000
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("steps", self.steps, 10, 10**7, whole=True)
+        check_range("draws", self.draws, 1, MAX_DRAWS, whole=True)
+
+    def fit(
+        self,
+        data: EpiData | Outbreak,
+        *,
+        seed: int = 0,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> ILMFit:
+        """Fit the guide and draw from it. `executor` and `checkpoint` are unused."""
+        began = time.perf_counter()
+        model, priors, outbreak = self._prepare(data)
+        check_storage(self.draws, outbreak)
+
+        import jax
+
+        from ilm_bayes._methods.gradient.posterior import Posterior
+        from ilm_bayes._methods.gradient.variational import fit_guide
+
+        rng = child_rng(seed, "svi")
+        with jax.enable_x64(True):
+            posterior = Posterior.of(model, priors, outbreak)
+            guide, settled = fit_guide(posterior, self.steps, rng, progress)
+            sites = posterior.describe(guide.sample(self.draws, rng)[None])
+        unsettled = () if settled else ("The parameters were still moving. Ask for more steps.",)
+        return ILMFit._from_sites(
+            self.name,
+            model,
+            priors,
+            outbreak,
+            sites,
+            seed=seed,
+            seconds=time.perf_counter() - began,
+            gradients=posterior.gradients,
+            notes=(*unsettled, _CAUTION),
+        )

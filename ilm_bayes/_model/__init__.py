@@ -1,0 +1,1 @@
+"""What the ILM assumes: its structure, parameters, priors and data."""

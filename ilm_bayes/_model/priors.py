@@ -1,0 +1,170 @@
+"""Priors, the same for every method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epibase import InputError
+from epibase._core import Prior, Stored, as_prior, check_range, child_rng, suggest, summary_html
+from ilm_bayes._structure.parameters import EXTENSIONS, MEANINGS, NAMES, limits_of
+
+if TYPE_CHECKING:
+    from ilm_bayes._model.model import ILM
+
+# Every model has these, so priors that have them all have had their defaults filled in.
+_IN_EVERY_MODEL = ("alpha0", "alpha1", "p_report", "report_floor", "reference_distance")
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Priors(Stored):
+    """For each parameter a constant, a NumPyro distribution or its text, or None for the default.
+
+    The parameters of other parts are keywords too, as in `Priors(walk_scale="HalfNormal(0.2)")`,
+    and `priors["walk_scale"]` reads any of them. The defaults are scaled to the populations,
+    distances and length of the data; `scaled_to` shows them. They let reporting vary between
+    regions and from day to day, as real data do; `Priors.paper()` does not.
+
+    Attributes:
+        report_floor: A constant; by default the lower bound of the prior of `p_report`.
+        reference_distance: The prior of `alpha1` is that of `alpha1 * reference_distance**-beta`,
+            the hazard at this distance. It is 1 if you give `alpha1`, else the typical distance
+            between regions.
+    """
+
+    alpha0: Any = None
+    alpha1: Any = None
+    beta: Any = None
+    gamma: Any = None
+    t_stop: Any = None
+    p_delay: Any = None
+    p_report: Any = None
+    residual: Any = None
+    initial_infected: Any = None
+    delay_spread: Any = None
+    report_spread: Any = None
+    report_floor: float | None = None
+    dispersion: Any = None
+    dispersion_spread: Any = None
+    reference_distance: float | None = None
+    _others: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    _meanings: Mapping[str, str] = field(default_factory=dict, compare=False)
+
+    def __init__(
+        self,
+        *,
+        alpha0: Any = None,
+        alpha1: Any = None,
+        beta: Any = None,
+        gamma: Any = None,
+        t_stop: Any = None,
+        p_delay: Any = None,
+        p_report: Any = None,
+        residual: Any = None,
+        initial_infected: Any = None,
+        delay_spread: Any = None,
+        report_spread: Any = None,
+        report_floor: float | None = None,
+        dispersion: Any = None,
+        dispersion_spread: Any = None,
+        reference_distance: float | None = None,
+        **_more: Any,
+    ) -> None:
+        given, values = locals(), vars(self)
+        for name in NAMES:
+            prior = given[name]
+            values[name] = None if prior is None else limits_of(name).understand(name, prior)
+        values["reference_distance"] = reference_distance
+        values["_meanings"] = _more.pop("_meanings", {})
+        others = {**_more.pop("_others", {}), **_more}
+        values["_others"] = {n: as_prior(n, x) for n, x in others.items() if x is not None}
+        if self.report_floor is not None:
+            check_range("report_floor", self.report_floor, 0, 0.999)
+        if reference_distance is not None:
+            check_range("reference_distance", reference_distance, 1e-9)
+
+    def __getitem__(self, name: str) -> Any:
+        return getattr(self, name) if name in NAMES else self._others.get(name)
+
+    @classmethod
+    def paper(cls, **priors: Any) -> Priors:
+        """Priors for the paper's own model: every extension is off unless you name it."""
+        return cls(**{**EXTENSIONS, **priors})
+
+    def scaled_to(self, model: ILM, steps: int) -> Priors:
+        """These priors with every default filled in, for an outbreak of `steps` steps."""
+        structure = model._structure(steps)
+        known, given = structure.parameters, {}
+        for name in self._names:
+            if name in known:
+                given[name] = known[name].understand(name, self[name])
+            elif self[name] != EXTENSIONS.get(name):
+                raise InputError(
+                    f"This model has no parameter {name!r}, so its prior would be ignored. "
+                    f"{suggest(name, known)}"
+                )
+        filled: dict[str, Any] = structure.default_priors(given) | given
+        if "report_floor" not in given and isinstance(filled["p_report"], Prior):
+            filled["report_floor"] = filled["p_report"].bounds[0]
+        if self.dispersion == 0:
+            filled |= {
+                n: 0.0
+                for n in ("dispersion_spread", "relative_noise")
+                if n in known and n not in given
+            }
+        distance = self.reference_distance or (
+            1.0 if "alpha1" in given else structure.reference_distance
+        )
+        if distance != 1 and "beta" not in known:
+            raise InputError("reference_distance needs a kernel with beta. Leave it out.")
+        meanings = {name: parameter.meaning for name, parameter in known.items()}
+        return replace(Priors(**filled), reference_distance=distance, _meanings=meanings)
+
+    @property
+    def _names(self) -> tuple[str, ...]:
+        return tuple(name for name in (*NAMES, *self._others) if self[name] is not None)
+
+    @property
+    def free(self) -> tuple[str, ...]:
+        """The parameters that have a distribution."""
+        return tuple(name for name in self._names if isinstance(self[name], Prior))
+
+    def sample(self, count: int, *, seed: int = 0) -> pd.DataFrame:
+        """Draws of every parameter in the paper's units. Call `scaled_to` first."""
+        if lacking := [name for name in _IN_EVERY_MODEL if getattr(self, name) is None]:
+            raise InputError(f"{lacking[0]} has no prior yet. Call `scaled_to(model, steps)`.")
+        draws = {n: self[n].sample(count, child_rng(seed, "prior", n)) for n in self.free}
+        return pd.DataFrame(self._complete(draws, (count,)))
+
+    def _complete(self, free: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+        """Add the constants, and take alpha1 from the reference distance to distance 1."""
+        values = {n: np.full(shape, free[n] if n in free else self[n]) for n in self._names}
+        values["alpha1"] = values["alpha1"] * self._to_unit_distance(values)
+        return values
+
+    def _to_unit_distance(self, values: Mapping[str, Any]) -> Any:
+        """The factor from the hazard at the reference distance to alpha1."""
+        return (self.reference_distance or 1.0) ** values.get("beta", 0.0)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each parameter's prior and meaning."""
+        meanings = self._meanings or {n: MEANINGS.get(n, "") for n in (*NAMES, *self._others)}
+        texts = [
+            "default" if p is None else str(p) if isinstance(p, Prior) else f"fixed at {p:g}"
+            for p in (self[name] for name in meanings)
+        ]
+        index = pd.Index(list(meanings), name="parameter")
+        table = pd.DataFrame({"prior": texts, "meaning": list(meanings.values())}, index)
+        if self.reference_distance not in (None, 1.0):
+            table.loc["alpha1", "prior"] += f" × {self.reference_distance:.4g}^beta"
+        return table
+
+    def __repr__(self) -> str:
+        return f"Priors({', '.join(f'{name}={self[name]}' for name in self._names)})"
+
+    def _repr_html_(self) -> str:
+        return summary_html("Priors", self.to_frame())

@@ -1,0 +1,1 @@
+"""A fit, with its checks, plots and exports."""

@@ -1,0 +1,397 @@
+"""The one result of every inference method."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epibase import EpiData, Forecast, InputError
+from epibase._core import (
+    PathLike,
+    Stored,
+    atomic,
+    check_choice,
+    check_range,
+    summary_html,
+    to_arviz,
+)
+from epibase._forecast import check_horizon
+from ilm_bayes._model.model import ILM
+from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak
+from ilm_bayes._model.priors import Priors
+from ilm_bayes._results import diagnostics as _diagnostics
+from ilm_bayes._results import predictive as _predictive
+from ilm_bayes._results import reproduction as _reproduction
+from ilm_bayes._results.reproduction import Reproduction
+from ilm_bayes._structure.growth import derive
+from ilm_bayes._structure.parameters import DERIVED, PAPER, REGIONAL
+from ilm_bayes._structure.structure import Structure
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ILMFit(Stored):
+    """Draws of the ILM's parameters, with all that is needed to judge and use them.
+
+    Attributes:
+        method: The method's name.
+        model: The model, with its start and origin settled.
+        priors: The priors, with their defaults filled in.
+        outbreak: The cleaned data.
+        draws: Each parameter as `[chain, draw]`, in the paper's units.
+        seed: The fit's seed, which also fixes its predictive draws.
+        seconds: Wall time of the fit.
+        simulations: Epidemics simulated for the fit.
+        gradients: Gradients of the likelihood taken for the fit.
+        notes: The method's warnings.
+        regional: Each region's own reporting parameters as `[chain, draw, region]` (nuts).
+        infections: The latent path as `[chain, draw, step, region]` (nuts).
+        log_likelihood: Of each report, given the latent path (nuts).
+        sample_stats: The sampler's statistics (nuts).
+        rounds: Each round's grid, class probabilities and held-out accuracy (classifier).
+        point: The method's own estimate, if it has one (classifier).
+    """
+
+    method: str
+    model: ILM
+    priors: Priors
+    outbreak: Outbreak
+    draws: Mapping[str, np.ndarray]
+    seed: int = 0
+    seconds: float = 0.0
+    simulations: int = 0
+    gradients: int = 0
+    notes: tuple[str, ...] = ()
+    regional: Mapping[str, np.ndarray] = field(default_factory=dict)
+    infections: np.ndarray | None = None
+    log_likelihood: np.ndarray | None = None
+    sample_stats: Mapping[str, np.ndarray] = field(default_factory=dict)
+    rounds: pd.DataFrame | None = None
+    point: Mapping[str, float] | None = None
+    _variates: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
+
+    @classmethod
+    def from_draws(
+        cls,
+        method: str,
+        model: ILM,
+        priors: Priors,
+        data: EpiData | Outbreak,
+        draws: Mapping[str, Any] | pd.DataFrame,
+        **extras: Any,
+    ) -> ILMFit:
+        """Make a fit of the draws of your own method, or of any sampler run on `numpyro_model`.
+
+        Args:
+            method: A name for it.
+            model: The model.
+            priors: The priors.
+            data: The cases.
+            draws: Every free parameter as `[draw]` or `[chain, draw]`, in the paper's units. With
+                the other sample sites of `ILM.numpyro_model`, as `MCMC.get_samples` gives them,
+                the fit also has the latent path and the log likelihood.
+            extras: Other attributes, such as `simulations` or `sample_stats`.
+        """
+        model, priors, outbreak = model._prepare(priors, data)
+        structure, given = (
+            model._structure(outbreak.steps),
+            {n: np.asarray(x) for n, x in dict(draws).items()},
+        )
+        shapes = {np.atleast_2d(given[name]).shape for name in priors._names if name in given}
+        if set(priors.free) - set(given) or len(shapes) != 1 or 0 in (shape := shapes.pop()):
+            raise InputError(f"{method} must give equally many draws of {', '.join(priors.free)}.")
+        if "luck" in given:
+            from ilm_bayes._model.replay import replay
+
+            sites = replay(model.numpyro_model(outbreak, priors), given, shape)
+            return cls._from_sites(method, model, priors, outbreak, sites, **extras)
+        sites = {}
+        for name, values in given.items():
+            if name in structure.latents:
+                sites[name] = values.reshape(*shape, *structure.latents[name].shape)
+            else:
+                structure.check(name, values)
+                sites[name] = values.reshape(shape)
+        return cls._from_sites(
+            method, model, priors, outbreak, priors._complete(sites, shape) | sites, **extras
+        )
+
+    @classmethod
+    def _from_sites(
+        cls,
+        method: str,
+        model: ILM,
+        priors: Priors,
+        outbreak: Outbreak,
+        sites: Mapping[str, np.ndarray],
+        **extras: Any,
+    ) -> ILMFit:
+        latents = model._structure(outbreak.steps).latents
+        found = {
+            "regional": {n: sites[f"{n}_region"] for n in REGIONAL if f"{n}_region" in sites},
+            "infections": sites.get("infections"),
+            "log_likelihood": sites.get("log_likelihood"),
+            "_variates": {name: sites[name] for name in latents if name in sites},
+        }
+        draws = {name: sites[name] for name in priors._names}
+        return cls(method, model, priors, outbreak, draws, **found | extras)
+
+    @cached_property
+    def _structure(self) -> Structure:
+        return self.model._structure(self.outbreak.steps)
+
+    @cached_property
+    def _derived(self) -> dict[str, np.ndarray]:
+        return {**self.draws, **derive(self._structure, self.draws)}
+
+    @property
+    def _shown(self) -> list[str]:
+        """The paper's parameters, the other free ones, and what is derived."""
+        return [*(n for n in self.priors._names if n in PAPER or n in self.priors.free), *DERIVED]
+
+    @cached_property
+    def _prior_draws(self) -> dict[str, np.ndarray]:
+        table = self.priors.sample(1000, seed=self.seed)
+        draws = {str(name): values.to_numpy()[None] for name, values in table.items()}
+        return draws | derive(self._structure, draws)
+
+    @cached_property
+    def _values(self) -> dict[str, np.ndarray]:
+        """All that the simulator takes, with the draws on one axis."""
+        every = {**self.draws, **self._variates, **self.regional}
+        every |= {REGIONAL[name]: 0 * self.draws[REGIONAL[name]] for name in self.regional}
+        return {name: x.reshape(-1, *x.shape[2:]) for name, x in every.items()}
+
+    @property
+    def estimate(self) -> pd.Series:
+        """The method's own point estimate, or else the medians of the draws."""
+        if self.point is None:
+            values = self._derived
+        else:
+            values = {name: np.array([value]) for name, value in self.point.items()}
+            values |= derive(self._structure, values)
+        return pd.Series({name: np.median(values[name]) for name in self._shown}, name=self.method)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a draw."""
+        index = pd.MultiIndex.from_product(
+            [range(size) for size in self.draws["alpha0"].shape], names=["chain", "draw"]
+        )
+        return pd.DataFrame({name: self._derived[name].ravel() for name in self._shown}, index)
+
+    def summary(self) -> pd.DataFrame:
+        """Estimates, 90% intervals, width relative to the prior's and, for nuts, R-hat and ESS."""
+        return self._summary.copy()
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return _diagnostics.summarise(
+            self.estimate,
+            self._derived,
+            self._prior_draws,
+            has_chains=bool(self.sample_stats) or len(self.draws["alpha0"]) > 1,
+        )
+
+    @property
+    def _unestimated(self) -> tuple[str, ...]:
+        if set(self._structure.latents) <= set(self._variates):
+            return ()
+        return (
+            f"{self.method} estimates the scale of the walk or of the weekday effects, but not "
+            "their course, so R by date is only that of the closest simulations. Use nuts for it.",
+        )
+
+    def _convergence(self) -> tuple[float, float]:
+        """The largest R-hat and the least ESS among the rows of `summary`."""
+        return _diagnostics.worst_convergence({name: self._derived[name] for name in self._shown})
+
+    def verdict(self) -> _diagnostics.Verdict:
+        """Whether to trust this fit, in plain words."""
+        return self._judge(afresh=self.check(conditional=False))
+
+    def _judge(self, afresh: pd.DataFrame | None) -> _diagnostics.Verdict:
+        return _diagnostics.judge(
+            self._summary.loc[list(self.priors.free)],
+            self._prior_draws,
+            (*self.notes, *self._unestimated),
+            self.sample_stats,
+            self.draws["alpha0"].size,
+            self.check(),
+            afresh,
+        )
+
+    def predict(self, ahead: int = 0, *, conditional: bool = True) -> xr.DataArray:
+        """Reported cases from the stochastic simulator, on `(chain, draw, date, region)`.
+
+        Args:
+            ahead: Steps to run past the data.
+            conditional: If true, replay this outbreak: nuts follows each draw's latent path to the
+                end of the data, and other methods keep the closest of 20 simulations. If
+                false, start each epidemic afresh.
+        """
+        import xarray as xr
+
+        check_range("ahead", ahead, 0, MAX_STEPS, whole=True)
+        key = (ahead, conditional)
+        if key not in self._predicted:
+            self._predicted[key] = self._replicate(ahead, conditional)
+        cases = self._predicted[key].copy()
+        cases = cases.reshape(*self.draws["alpha0"].shape, *cases.shape[1:])
+        coords = {
+            "chain": np.arange(cases.shape[0]),
+            "draw": np.arange(cases.shape[1]),
+            "date": self.outbreak._dates(cases.shape[2]),
+            "region": list(self.outbreak.regions),
+        }
+        return xr.DataArray(cases, coords, tuple(coords), name="cases")
+
+    def _replicate(self, ahead: int, conditional: bool) -> np.ndarray:
+        guide = None if self.infections is None else np.concatenate(self.infections)
+        return _predictive.replicate(
+            self.model, self.outbreak, self._values, guide, self.seed, ahead, conditional
+        )
+
+    @cached_property
+    def _predicted(self) -> dict[tuple[int, bool], np.ndarray]:
+        return {}
+
+    def predictive(self, ahead: int = 0, *, conditional: bool = True) -> pd.DataFrame:
+        """The quantiles of `predict`, as `region, date, quantile, value`."""
+        cases = self.predict(ahead, conditional=conditional)
+        return _reproduction.quantile_table(
+            cases.to_numpy(), cases.indexes["date"], list(self.outbreak.regions)
+        )
+
+    @cached_property
+    def _reproduction_draws(self) -> tuple[np.ndarray, np.ndarray]:
+        """R and the infectious people, each `[draw, step, region]`."""
+        if self.infections is None:
+            infections, variates = _predictive.closest_infections(
+                self.model, self.outbreak, self._values, self.seed
+            )
+        else:
+            infections, variates = np.concatenate(self.infections), {}
+        return _reproduction.by_region(self._structure, self._values | variates, infections)
+
+    @cached_property
+    def _informed(self) -> np.ndarray:
+        typical = {name: float(np.median(x)) for name, x in self.draws.items()}
+        return _reproduction.informed(self._structure, typical, self.outbreak.spans.sum(axis=1) > 0)
+
+    def _problems_of_r(self) -> tuple[str, ...]:
+        """The failed checks that bear on R, which fresh epidemics do not."""
+        return self._judge(afresh=None).problems
+
+    def reproduction(self) -> Reproduction:
+        """R by region and date of infection: the infections that one case would cause then.
+
+        It allows for the level of transmission and for the susceptibles who are left, and counts
+        infections in other regions too. A method with no latent path takes both from the
+        conditional epidemics of `predict`.
+        """
+        draws, infectious = (
+            x.reshape(*self.draws["alpha0"].shape, *x.shape[1:]) for x in self._reproduction_draws
+        )
+        return Reproduction._of(
+            draws, infectious, self.outbreak.dates, self.outbreak.regions, self._informed[:, None]
+        )
+
+    def check(self, *, conditional: bool = True) -> pd.DataFrame:
+        """For each region: observed and simulated totals, 90% coverage and mean CRPS."""
+        if conditional not in self._checked:
+            cases = self.predict(conditional=conditional).to_numpy()
+            draws = cases.reshape(-1, *cases.shape[2:])
+            self._checked[conditional] = _predictive.check(self.outbreak, draws)
+        return self._checked[conditional].copy()
+
+    @cached_property
+    def _checked(self) -> dict[bool, pd.DataFrame]:
+        return {}
+
+    def forecast(self, horizon: int = 4) -> Forecast:
+        """Weekly cases for 1 to `horizon` weeks after the data, given the outbreak so far."""
+        check_horizon(horizon)
+        future = self._replicate(horizon * 7 // self.outbreak.step, True)[:, self.outbreak.steps :]
+        return _predictive.forecast(f"ilm-{self.method}", self.outbreak, future, self.notes)
+
+    def to_xarray(self) -> xr.DataTree:
+        """The groups that ArviZ expects, on named `region` and `date` axes."""
+        from ilm_bayes._results.labelled import as_tree
+
+        posterior = {name: self._derived[name] for name in self._shown}
+        posterior |= {f"{name}_region": values for name, values in self.regional.items()}
+        prior = {name: self._prior_draws[name] for name in self._shown}
+        return as_tree(
+            self.method,
+            self.outbreak,
+            self.model.regions.population,
+            posterior,
+            prior,
+            self.predict(),
+            self.log_likelihood,
+            self.sample_stats,
+            self.reproduction().draws,
+        )
+
+    def to_arviz(self) -> Any:
+        """An `InferenceData` under ArviZ 0.x, a `DataTree` under 1.x."""
+        return to_arviz(
+            {name: node.to_dataset() for name, node in self.to_xarray().children.items()}
+        )
+
+    def to_netcdf(self, path: PathLike) -> None:
+        """Write a file that `arviz.from_netcdf` opens."""
+        tree = self.to_xarray()
+        packed = {"cases": {"zlib": True, "complevel": 1}}
+        encoding = {node.path: packed for node in tree.children.values() if "cases" in node}
+        with atomic(path) as scratch:
+            tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+
+    def plot(
+        self, kind: str = "predictive", names: Sequence[str] | None = None, *, ahead: int = 0
+    ) -> Figure:
+        """Draw `predictive`, `reproduction`, `prior`, `trace`, `rank`, `pair` or `rounds`.
+
+        `names` picks the regions or the parameters; `ahead` extends the predictive plot.
+        """
+        from ilm_bayes._results import plots as _plots
+
+        check_choice(
+            "plot", kind, ("predictive", "reproduction", "prior", "trace", "rank", "pair", "rounds")
+        )
+        if kind == "predictive":
+            for name in names or ():
+                self.model.regions.index(name)
+            return _plots.predictive(
+                self.outbreak, self.predict(ahead), names or self.outbreak.regions
+            )
+        if kind == "reproduction":
+            return self.reproduction().plot(*names or ())
+        if kind == "rounds":
+            if self.rounds is None:
+                raise InputError(f"A {self.method} fit has no rounds; only the classifier's has.")
+            return _plots.rounds(self.rounds)
+        for name in names or ():
+            check_choice("parameter", name, self._shown)
+        varying = [name for name in self._shown if np.ptp(self._prior_draws[name]) > 0]
+        chosen = list(names or varying)
+        if kind == "prior":
+            return _plots.posteriors({self.method: self._derived}, self._prior_draws, chosen)
+        if kind == "pair":
+            return _plots.pair(self._derived, chosen, self.sample_stats.get("diverging"))
+        return (_plots.trace if kind == "trace" else _plots.rank)(self._derived, chosen)
+
+    def __repr__(self) -> str:
+        return f"ILMFit({self.method}; {self.draws['alpha0'].size:,} draws; {self.seconds:.0f} s)"
+
+    def _repr_html_(self) -> str:
+        verdict = self.verdict()
+        return summary_html(f"{self!r}: {verdict.headline}", self.summary(), verdict.lines)

@@ -1,0 +1,142 @@
+"""R(t) from a bare table of counts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from epibase import EpiData, InputError
+from epibase._core import PathLike, Progress, child_seed, run_tasks
+from epibase._data import require_counts
+from epibase._forecast import at_origin
+from ilm_bayes._methods.nuts import Nuts
+from ilm_bayes._model.placeless import placeless_model, placeless_priors
+from ilm_bayes._results.reproduction import Reproduction
+from ilm_bayes._structure.timing import Interval
+
+# Those of a respiratory disease such as COVID-19 in 2020: means of 6.5 and 5 days, with
+# deviations of 4 and 3.
+_USUAL = {"generation interval": "Gamma(2.64, 0.406)", "delay to a report": "Gamma(2.78, 0.556)"}
+_FLAGS = {"generation interval": "--generation-interval", "delay to a report": "--delay"}
+_CONSTANT_REPORTING = (
+    "Reporting is taken to be constant and complete. More testing looks like a rise in R, and "
+    "counts that are still coming in look like a fall."
+)
+
+
+def rt(
+    data: EpiData,
+    *,
+    generation_interval: Any = None,
+    delay: Any = None,
+    draws: int = 500,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+    checkpoint: PathLike | None = None,
+) -> Reproduction:
+    """Estimate R by date of infection, with intervals, for each of the data's target regions.
+
+    Each region is fitted on its own, by NUTS on the ILM with a random walk, imported cases and, for
+    daily data, weekday effects. It needs no places and no populations.
+
+    Args:
+        data: Counts of cases.
+        generation_interval: From one infection to the next, as for `ILM`. By default a gamma with a
+            mean of 6.5 days. R depends on it strongly, though not on which side of 1 it lies.
+        delay: From infection to the date in the data. By default a gamma with a mean of 5 days. It
+            shifts R in time.
+        draws: Kept draws of each of four chains.
+        seed: The same seed gives the same result.
+        executor: Where the regions are fitted.
+        progress: Told after each region.
+        checkpoint: A folder from which an interrupted run resumes.
+
+    Returns:
+        The draws of R, with notes that say what was assumed and which checks failed.
+    """
+    data, intervals, notes = at_origin(data), [], []
+    require_counts(data, "The estimate of R")
+    for (what, usual), given in zip(_USUAL.items(), (generation_interval, delay), strict=True):
+        interval = (
+            given if isinstance(given, Interval) else Interval(usual if given is None else given)
+        )
+        intervals.append(interval)
+        advice = f" This is an assumption, not from your data: give yours with {_FLAGS[what]}."
+        notes.append(f"The {what} has {interval._description}.{advice if given is None else ''}")
+    notes.append(_CONSTANT_REPORTING)
+    tasks = [(data.select(r), *intervals, draws, child_seed(seed, r)) for r in data.targets]
+    results = run_tasks(
+        _one_region,
+        tasks,
+        executor=executor,
+        progress=progress,
+        label="Regions",
+        checkpoint=checkpoint,
+    )
+    found = {r: x for r, x in zip(data.targets, results, strict=True) if not isinstance(x, str)}
+    problems = [f"No R: {x}" for x in results if isinstance(x, str)]
+    if not found:
+        raise InputError(str(results[0]))
+    for region, one in found.items():
+        place = f"{region}: " if len(results) > 1 else ""
+        notes += [place + note for note in one["notes"] if note not in data.notes]
+        problems += [place + problem for problem in one["problems"]]
+    return replace(_joined(found), notes=(*problems, *notes), _problems=tuple(problems))
+
+
+def _one_region(
+    data: EpiData, generation_interval: Interval, delay: Interval, draws: int, seed: int
+) -> dict[str, Any] | str:
+    """One region's draws from its first case on, or the reason that there are none."""
+    model = placeless_model(
+        data.targets,
+        data.step(data.targets[0]),
+        generation_interval=generation_interval,
+        delay=delay,
+    )
+    try:
+        outbreak = model.observe(data)
+    except InputError as error:
+        return str(error)
+    # Under one name, regions with equally long series share their compiled code.
+    model = placeless_model(
+        ["region"], outbreak.step, generation_interval=generation_interval, delay=delay
+    )
+    unnamed = replace(outbreak, regions=("region",), origin="region")
+    fit = Nuts(model, placeless_priors(), draws=draws).fit(unnamed, seed=seed)
+    shown = slice(int(np.argmax(outbreak.counts[:, 0] > 0)), None)
+    reproduction, infectious = (
+        x[:, shown, 0].reshape(-1, draws, len(outbreak.dates[shown]))
+        for x in fit._reproduction_draws
+    )
+    return {
+        "reproduction": reproduction,
+        "infectious": infectious,
+        "informed": pd.Series(fit._informed[shown], outbreak.dates[shown]),
+        "notes": [note for note in outbreak.notes if not note.startswith("No start")],
+        "problems": list(fit._problems_of_r()),
+    }
+
+
+def _joined(found: Mapping[str, Mapping[str, Any]]) -> Reproduction:
+    """The regions on common dates. A weekly value holds for the days of its week."""
+    own_dates = [one["informed"].index for one in found.values()]
+    dates = pd.DatetimeIndex(np.unique(np.concatenate(own_dates)), name="date")
+    columns: dict[str, list[np.ndarray]] = {"reproduction": [], "infectious": [], "informed": []}
+    for one, own in zip(found.values(), own_dates, strict=True):
+        place = own.searchsorted(dates).clip(max=len(own) - 1)
+        covered = (dates >= own[0]) & (dates <= own[-1])
+        days = (own[-1] - own[0]).days / max(len(own) - 1, 1) or 1
+        columns["reproduction"].append(np.where(covered, one["reproduction"][..., place], np.nan))
+        columns["infectious"].append(
+            np.where(covered, one["infectious"][..., place] / days, np.nan)
+        )
+        columns["informed"].append(covered & one["informed"].to_numpy()[place])
+    reproduction, infectious, informed = (np.stack(x, axis=-1) for x in columns.values())
+    return Reproduction._of(reproduction, infectious, dates, list(found), informed)

@@ -1,0 +1,1 @@
+"""The parts of the ILM. Each is written once, for NumPy and JAX alike."""

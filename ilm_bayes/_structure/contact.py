@@ -1,0 +1,171 @@
+"""Contact between regions: the kernel of equation 2."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from epibase import InputError, read_flows
+from epibase._core import some_of
+from ilm_bayes._structure.parameters import MEANINGS, Parameter
+from ilm_bayes._structure.part import (
+    Array,
+    Frame,
+    Part,
+    Values,
+    call_own,
+    log_normal,
+    namespace,
+    own_parameters,
+    own_priors,
+)
+from ilm_bayes._structure.regions import NO_PLACE, Regions
+
+
+class KernelPart(Part):
+    """Gives the weight of one infectious person in region j on region k."""
+
+    name: ClassVar[str]
+    # Whether the weights are per head of the infected region, as the paper's are.
+    _per_head: ClassVar[bool] = True
+
+    def _check(self, regions: Regions) -> None:
+        """Refuse regions that this kernel cannot work with."""
+        if np.isnan(regions.distances).any():
+            raise InputError(NO_PLACE)
+
+    def _weights(self, p: Values, regions: Regions) -> Array:
+        """`[…, k, j]`. The diagonal is not used, and must be finite."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class PowerLaw(KernelPart):
+    """The paper's: contact falls as distance to the power of −`beta`."""
+
+    name: ClassVar[str] = "power"
+
+    def _check(self, regions: Regions) -> None:
+        super()._check(regions)
+        for k, j in np.argwhere(regions.distances + np.eye(len(regions)) == 0)[:1]:
+            raise InputError(
+                f"The distance between {regions.names[k]} and {regions.names[j]} is 0, and the "
+                "power-law kernel needs a positive one. Merge the two regions, correct their "
+                "coordinates, or set a least distance (min_distance, --min-distance)."
+            )
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        prior = log_normal(1.5, 0.45) if len(frame.regions) > 1 else 1.0
+        return {"beta": Parameter(prior, MEANINGS["beta"])}
+
+    def _weights(self, p: Values, regions: Regions) -> Array:
+        return namespace(p["beta"]).exp(-p["beta"] * regions._log_distances)
+
+
+@dataclass(frozen=True)
+class Exponential(KernelPart):
+    """Contact falls as exp(−distance / `reach`)."""
+
+    name: ClassVar[str] = "exponential"
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        regions = frame.regions
+        prior = log_normal(regions._typical_distance / 2, 0.8) if len(regions) > 1 else 1.0
+        return {"reach": Parameter(prior, "distance over which contact falls by 1/e", low=1e-12)}
+
+    def _weights(self, p: Values, regions: Regions) -> Array:
+        return namespace(p["reach"]).exp(-regions.distances / p["reach"])
+
+
+@dataclass(frozen=True)
+class Gravity(PowerLaw):
+    """Travel from j to k is (N_j N_k) to the power `gravity`, over distance to the power `beta`.
+
+    A person in j takes part in it by one in N_j. Populations count relative to their median.
+    """
+
+    name: ClassVar[str] = "gravity"
+    _per_head: ClassVar[bool] = False
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        prior = log_normal(0.8, 0.3) if len(frame.regions) > 1 else 1.0
+        gravity = Parameter(prior, "power by which travel grows with population")
+        return super()._parameters(frame) | {"gravity": gravity}
+
+    def _weights(self, p: Values, regions: Regions) -> Array:
+        size = np.log(regions.population / np.median(regions.population))
+        pull = namespace(p["gravity"]).exp(p["gravity"] * (size[:, None] + size) - size)
+        return pull * super()._weights(p, regions)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Flows(KernelPart):
+    """Contact follows the share of region j's people who travel to region k.
+
+    Attributes:
+        table: A file or a frame with the columns `from`, `to` and `flow`, in travellers a day or
+            any other one unit. A pair that is not listed has no flow.
+    """
+
+    name: ClassVar[str] = "flows"
+    _per_head: ClassVar[bool] = False
+    table: str | os.PathLike[str] | pd.DataFrame
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "table", read_flows(self.table))
+
+    def _check(self, regions: Regions) -> None:
+        table: Any = self.table
+        named = dict.fromkeys([*table["from"], *table["to"]])
+        if unknown := [name for name in named if name not in regions.names]:
+            raise InputError(
+                f"The flows name {some_of(unknown)}, which the regions table lacks. Spell them as "
+                "it does, or leave their rows out."
+            )
+        if len(regions) > 1 and not (self._weights({}, regions) > 0).any():
+            raise InputError("No flow joins two of the regions. Give flows above zero.")
+
+    def _weights(self, p: Values, regions: Regions) -> Array:
+        table: Any = self.table
+        to, source = (pd.Index(regions.names).get_indexer(table[end]) for end in ("to", "from"))
+        matrix = np.zeros((len(regions), len(regions)))
+        matrix[to, source] = table["flow"]
+        np.fill_diagonal(matrix, 0)
+        return matrix / regions.population
+
+    def __repr__(self) -> str:
+        return f"Flows({len(self.table):,} pairs)"  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel(KernelPart):
+    """Your own kernel.
+
+    Attributes:
+        function: Takes the matrix of distances, whose row is the infected region, and then its
+            parameters by name. Gives each pair's weight, which `alpha1` multiplies. Write it with
+            arithmetic and `jax.numpy`.
+        priors: For each parameter a number, a NumPyro distribution or its text.
+
+    Examples:
+        >>> cauchy = Kernel(lambda d, r: 1 / (1 + (d / r) ** 2), {"r": "LogNormal(3, 0.7)"})
+    """
+
+    name: ClassVar[str] = "own"
+    function: Callable[..., Any]
+    priors: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "priors", own_priors(self.function, self.priors))
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        return own_parameters(self.priors, "kernel")
+
+    def _weights(self, p: Values, regions: Regions) -> Array:
+        # A zero on the unused diagonal would put NaN into the gradient of a power.
+        return call_own(self.function, regions.distances + np.eye(len(regions)), self.priors, p)

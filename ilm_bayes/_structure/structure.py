@@ -1,0 +1,239 @@
+"""The parts put together: from parameters to the arrays that drive an epidemic."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epibase import InputError
+from epibase._core import Prior, StandardPrior, check_choice
+from ilm_bayes._structure.contact import KernelPart, PowerLaw
+from ilm_bayes._structure.parameters import DERIVED, MEANINGS, NAMES, REGIONAL, Parameter
+from ilm_bayes._structure.part import Array, Frame, Latent, Values, log_normal, namespace
+from ilm_bayes._structure.reporting import ReportingPart
+from ilm_bayes._structure.timing import GeometricDelay, Interval, Period
+from ilm_bayes._structure.transmission import Stop, TransmissionPart
+
+# Names that the NumPyro model or the priors use for something else.
+_RESERVED = (
+    *DERIVED,
+    "reports",
+    "infections",
+    "reproduction",
+    "luck",
+    "early_size",
+    "early_growth",
+    "step",
+    "region",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """All that an ILM assumes, laid on a number of steps.
+
+    Attributes:
+        by_frequency: Whether a person's contacts are as many in a small region as in a large one.
+        imports: Whether infections also come from outside.
+    """
+
+    frame: Frame
+    transmission: TransmissionPart
+    kernel: KernelPart
+    generation: Period | Interval
+    delay: GeometricDelay | Interval
+    reporting: tuple[ReportingPart, ...]
+    by_frequency: bool
+    imports: bool
+
+    @property
+    def stops(self) -> bool:
+        """Whether transmission is the paper's. Any other course needs firmer default priors."""
+        return isinstance(self.transmission, Stop)
+
+    @property
+    def geometric_period(self) -> bool:
+        """Whether each person's infectious period is random."""
+        return isinstance(self.generation, Period) and self.generation.geometric
+
+    @property
+    def reference_distance(self) -> float:
+        """The distance at which the default prior of `alpha1` is stated."""
+        return self.frame.regions._typical_distance if isinstance(self.kernel, PowerLaw) else 1.0
+
+    @cached_property
+    def parameters(self) -> dict[str, Parameter]:
+        """Every parameter, those of the default model first."""
+        found = self._of_reporting()
+        for part in (self.kernel, self.generation, self.transmission, self.delay, *self.reporting):
+            for name, parameter in part._parameters(self.frame).items():
+                if name in (*found, *_RESERVED, "alpha0", "alpha1", "initial_infected"):
+                    raise InputError(f"The name {name!r} is taken in this model. Choose another.")
+                found[name] = parameter
+        found |= self._of_spread({name: _typical(x.prior) for name, x in found.items()})
+        return {name: found[name] for name in (*NAMES, *found) if name in found}
+
+    def default_priors(self, given: Mapping[str, float | Prior]) -> dict[str, float | Prior]:
+        """Every default. Those of the hazards allow for the priors that are given."""
+        defaults = {name: parameter.prior for name, parameter in self.parameters.items()}
+        typical = {name: _typical(prior) for name, prior in {**defaults, **given}.items()}
+        return defaults | {name: x.prior for name, x in self._of_spread(typical).items()}
+
+    def _of_reporting(self) -> dict[str, Parameter]:
+        several = len(self.frame.regions) > 1
+        # If transmission may change, nothing but depletion tells the share that is reported.
+        share = (
+            StandardPrior("Uniform", (0.1, 1.0))
+            if self.stops
+            else StandardPrior("Beta", (6.0, 6.0))
+        )
+        found = {
+            "p_report": Parameter(share, MEANINGS["p_report"], high=1, neutral=1.0),
+            "report_spread": Parameter(
+                log_normal(0.5, 0.5) if several and self.stops else 0.0,
+                MEANINGS["report_spread"],
+                neutral=0.0,
+            ),
+            "report_floor": Parameter(0.0, MEANINGS["report_floor"], high=1, neutral=0.0),
+            "dispersion": Parameter(
+                log_normal(1.5, 1.0) if self.stops else log_normal(1.0, 0.7),
+                MEANINGS["dispersion"],
+                neutral=0.0,
+            ),
+            "dispersion_spread": Parameter(
+                0.6 if several else 0.0, MEANINGS["dispersion_spread"], neutral=0.0
+            ),
+        }
+        if not self.stops:
+            found["relative_noise"] = Parameter(
+                log_normal(0.15, 0.7), "extra noise of a count, as a share of it", neutral=0.0
+            )
+        return found
+
+    def _of_spread(self, typical: Mapping[str, float]) -> dict[str, Parameter]:
+        """The defaults of the hazards, scaled to what the other parts typically give."""
+        regions, weekly = self.frame.regions, self.frame.step == 7
+        p = {name: np.full((1, 1), value) for name, value in typical.items()}
+        if self.stops and isinstance(self.generation, Period):
+            per_step = 1.2 if weekly else 0.3
+        else:
+            per_step = 2.0 / float(np.mean(self.generation._total(p)))
+        within = math.log(per_step / regions.population.max())
+        if self.stops and not self.by_frequency and type(self.kernel) is PowerLaw:
+            between = StandardPrior("LogNormal", (within + math.log(0.03), 1.8))
+        else:
+            # About one infection in twenty is in another region.
+            exported = self.offspring(self.contact(p | {"alpha0": 0.0, "alpha1": 1.0})).item()
+            exported *= self.reference_distance ** typical.get("beta", 0.0)
+            between = log_normal(0.05 * per_step / (exported or 1.0), 1.8 if self.stops else 1.2)
+        first = (
+            StandardPrior("Pareto", (1.0, 1.0))
+            if self.stops
+            else StandardPrior("LogUniform", (1.0, max(regions.population.max() / 10, 2.0)))
+        )
+        found = {
+            "alpha0": Parameter(
+                StandardPrior("LogNormal", (within, 0.7 if self.stops else 0.5)),
+                MEANINGS["alpha0"] + (" of the largest population" if self.by_frequency else ""),
+            ),
+            "alpha1": Parameter(
+                between if len(regions) > 1 else 0.0,
+                MEANINGS["alpha1"],
+                neutral=None if len(regions) > 1 else 0.0,
+            ),
+            "initial_infected": Parameter(first, MEANINGS["initial_infected"], neutral=1.0),
+        }
+        if self.imports:
+            found["import_rate"] = Parameter(
+                log_normal(0.1 * self.frame.step * len(regions), 1.5),
+                "infections a step from outside, in all regions together",
+            )
+        return found
+
+    @cached_property
+    def latents(self) -> dict[str, Latent]:
+        """The arrays of variates that the parts draw."""
+        parts = (self.transmission, *self.reporting)
+        return {name: x for part in parts for name, x in part._latents(self.frame).items()}
+
+    def check(self, name: str, values: Any) -> None:
+        """Refuse an unknown parameter, or values outside its limits."""
+        check_choice("parameter", name, self.parameters)
+        self.parameters[name].check(name, values)
+
+    def lift(self, values: Values, batched: bool = False) -> dict[str, Array]:
+        """The values with the two last axes that parts expect."""
+        lifted = {}
+        for name, value in values.items():
+            x = namespace(value).asarray(value)
+            if x.ndim - batched == 1 and name in REGIONAL:
+                x = x[..., None, :]
+            lifted[name] = x.reshape(x.shape + (1,) * (2 + batched - x.ndim))
+        return lifted
+
+    @cached_property
+    def _fixed_kernel(self) -> np.ndarray | None:
+        has_parameters = self.kernel._parameters(self.frame)
+        return None if has_parameters else self.kernel._weights({}, self.frame.regions)
+
+    def contact(self, p: Values) -> Array:
+        """`[…, k, j]`: the hazard in region k from one infectious person in j (equation 2)."""
+        regions, kernel = self.frame.regions, self._fixed_kernel
+        between = p["alpha1"] * (self.kernel._weights(p, regions) if kernel is None else kernel)
+        own = np.eye(len(regions), dtype=bool)
+        contact = namespace(between, p["alpha0"]).where(own, p["alpha0"], between)
+        if self.by_frequency:
+            return contact * (regions.population.max() / regions.population)[:, None]
+        return contact
+
+    def offspring(self, contact: Array) -> Array:
+        """`[…, 1, 1]`: infections a step by an infectious person picked from all regions."""
+        population = self.frame.regions.population.astype(float)
+        pairs = population[:, None] * (population / population.sum())
+        return (contact * pairs).sum(axis=(-2, -1), keepdims=True)
+
+    def log_r0(self, p: Values, contact: Array) -> Array:
+        """The log of the infections that such a person causes in all, at the start."""
+        r0 = self.offspring(contact) * self.generation._total(p)
+        return namespace(r0).log(r0 + 1e-30)
+
+    def level(self, p: Values, contact: Array) -> Array:
+        """`[…, step, region or 1]`. Row t scales the hazard of infection in step t + 1."""
+        log_r0 = self.log_r0(p, contact) if self.transmission._latents(self.frame) else None
+        return self.transmission._level(p, self.frame, log_r0)
+
+    def import_hazard(self, p: Values) -> Array:
+        """The hazard from outside, which is the same for everyone."""
+        total = float(self.frame.regions.population.sum())
+        return p["import_rate"] / total if self.imports else np.zeros((1, 1))
+
+    def report_odds(self, p: Values) -> Array:
+        """`[…, step or 1, 1]`: the factor on the odds of a report, by step of infection."""
+        return math.prod(
+            (part._odds(p, self.frame) for part in self.reporting), start=np.ones((1, 1))
+        )
+
+    def rhythm(self, p: Values) -> Array:
+        """`[…, step or 1, 1]`: the factor on the reports that are due, by step of report."""
+        return math.prod(
+            (part._rhythm(p, self.frame) for part in self.reporting), start=np.ones((1, 1))
+        )
+
+    def reproduction(self, p: Values, contact: Array, level: Array, infections: Array) -> Array:
+        """`[…, step, region]`: the infections, anywhere, that one case in a region would cause.
+
+        That is if the transmission and the susceptibles that gave the step's infections lasted.
+        """
+        xp = namespace(contact, infections)
+        susceptible = self.frame.regions.population - (xp.cumsum(infections, axis=-2) - infections)
+        level = xp.concatenate([level[..., :1, :], level], axis=-2)
+        return self.generation._total(p) * ((xp.maximum(susceptible, 0) * level) @ contact)
+
+
+def _typical(prior: float | Prior) -> float:
+    return float(prior.quantile(0.5)) if isinstance(prior, Prior) else prior

@@ -1,0 +1,266 @@
+"""When people infect others, and when they are reported."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from epibase import InputError
+from epibase._core import Prior, StandardPrior, as_prior, check_range
+from ilm_bayes._structure.parameters import MEANINGS, Parameter
+from ilm_bayes._structure.part import (
+    Array,
+    Frame,
+    Part,
+    Values,
+    call_own,
+    log_normal,
+    namespace,
+    own_parameters,
+    own_priors,
+)
+
+# A distribution of days is cut where this much of it is left.
+_TAIL = 0.001
+_LONGEST_DAYS = 366
+# Seven means hold all but a thousandth of a geometric period.
+_GEOMETRIC_MEANS = 8
+
+
+class GenerationPart(Part):
+    """Gives a person's infectiousness by the steps since their infection."""
+
+    def _longest(self, p: Values, frame: Frame) -> int:
+        """The steps for which anyone stays infectious, under the largest of these values."""
+        raise NotImplementedError
+
+    def _infectiousness(self, p: Values, frame: Frame, window: int) -> Array:
+        """`[…, age, 1]`. Row a weighs on infections a + 1 steps after one's own."""
+        raise NotImplementedError
+
+    def _total(self, p: Values) -> Array:
+        """The sum of infectiousness over all ages."""
+        return 1.0
+
+    def _log_discounted(self, growth: Array, p: Values, frame: Frame) -> Array:
+        """The log of infectiousness, summed with a discount of exp(−growth) a step."""
+        window = self._longest(p, frame)
+        weights, lag = self._infectiousness(p, frame, window), np.arange(1, window + 1)[:, None]
+        return np.log((weights * np.exp(-growth * lag)).sum(axis=-2, keepdims=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Period:
+    """Equal infectiousness for `gamma` steps, or for a geometric number with that mean.
+
+    Attributes:
+        latent: Whole steps between infection and infectiousness.
+        geometric: Whether the period is random.
+        firm: Whether the default is a constant. If transmission may change, data cannot tell the
+            period, and a walk would favour a short one merely for its smaller steps.
+    """
+
+    latent: int
+    geometric: bool
+    firm: bool
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        prior: float | Prior = log_normal(2.0 if frame.step == 7 else 8.0, 0.4)
+        if self.firm:
+            # The mean generation time is then 6.5 days; with weekly steps, a week and a half.
+            generation = 1.5 if frame.step == 7 else 6.5
+            after_latent = max(generation - self.latent, 1.25)
+            prior = after_latent if self.geometric else 2 * after_latent - 1
+        return {"gamma": Parameter(prior, MEANINGS["gamma"], low=1e-300)}
+
+    def _longest(self, p: Values, frame: Frame) -> int:
+        longest = np.max(p["gamma"]) * (_GEOMETRIC_MEANS if self.geometric else 1)
+        return math.ceil(min(longest + 0.5 + self.latent, frame.steps))
+
+    def _infectiousness(self, p: Values, frame: Frame, window: int) -> Array:
+        xp, age = namespace(p["gamma"]), np.arange(window)[:, None] - self.latent
+        if self.geometric:
+            weights = xp.maximum(1 - 1 / p["gamma"], 1e-12) ** age.clip(min=0)
+        else:
+            weights = frame.share_before("gamma", p["gamma"], age)
+        return xp.where(age >= 0, weights, 0.0)
+
+    def _total(self, p: Values) -> Array:
+        return namespace(p["gamma"]).maximum(p["gamma"], 1) if self.geometric else p["gamma"]
+
+    def _log_discounted(self, growth: Array, p: Values, frame: Frame) -> Array:
+        """In closed form. A geometric period gives NaN for a fall faster than people recover."""
+        growth, gamma = np.where(np.abs(growth) < 1e-9, 1e-9, growth), p["gamma"]
+        if self.geometric:
+            staying = 1 - 1 / np.maximum(gamma, 1.0)
+            return -growth * self.latent - np.log(np.exp(growth) - staying)
+        whole = np.floor(gamma)
+        summed = np.expm1(-growth * whole) / np.expm1(-growth)
+        summed = summed + (gamma - whole) * np.exp(-growth * whole)
+        return np.log(summed) - growth * (self.latent + 1)
+
+
+@dataclass(frozen=True, eq=False)
+class GeometricDelay:
+    """The paper's delay: each step, a waiting case is reported with probability `p_delay`."""
+
+    firm: bool
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        weekly, several = frame.step == 7, len(frame.regions) > 1
+        if self.firm:
+            # A mean delay of 5 days and within 2 to 8; with weekly steps, 7 and within 2 to 14.
+            # Data can hardly tell a long delay from a slow change in transmission, and many regions
+            # would overrule a prior with no bounds.
+            shape = (1 / 2, 0.05, 1 / 3, 7 / 9) if weekly else (1 / 6, 0.026, 1 / 9, 1 / 3)
+            prior = StandardPrior("TruncatedNormal", shape)
+        else:
+            prior = StandardPrior("Beta", (4.0, 2.0) if weekly else (2.0, 4.0))
+        return {
+            "p_delay": Parameter(prior, MEANINGS["p_delay"], high=1, neutral=1.0),
+            "delay_spread": Parameter(
+                log_normal(0.3, 0.5) if several and not self.firm else 0.0,
+                MEANINGS["delay_spread"],
+                neutral=0.0,
+            ),
+        }
+
+    def _probabilities(self, p: Values, frame: Frame) -> Array:
+        return p["p_delay"] * (1 - p["p_delay"]) ** np.arange(frame.steps)[:, None]
+
+    def _delayed(self, cases: Array, p: Values, frame: Frame) -> Array:
+        from jax import lax
+
+        chance = p["p_delay"][0]
+        queue = lax.scan(lambda left, new: (left * (1 - chance) + new,) * 2, 0 * cases[0], cases)
+        return chance * queue[1]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Interval(GenerationPart):
+    """A generation interval or a reporting delay of any shape.
+
+    Attributes:
+        given: One of these:
+
+            - A distribution of days, discrete or continuous: NumPyro's, its text, or SciPy's.
+              A number is an interval of just so many days.
+            - Weights for 0, 1, 2, … steps of the model.
+            - A function that takes the days 0, 1, …, `longest` as a column, and then its
+              parameters by name, and gives their weights. Write it with `jax.numpy`.
+        priors: For each parameter of that function a number, a distribution or its text.
+        longest: The last day for that function.
+
+    Examples:
+        >>> Interval("Gamma(2.6, 0.4)")
+        Interval(a mean of 6.5 days and a standard deviation of 4.0)
+        >>> Interval([0, 0.2, 0.5, 0.3])
+        Interval(a mean of 2.1 steps and a standard deviation of 0.7)
+    """
+
+    given: Any
+    priors: Mapping[str, Any] = field(default_factory=dict)
+    longest: int = field(default=40, kw_only=True)
+    _in_days: bool = field(default=False, kw_only=True)
+
+    def __post_init__(self) -> None:
+        check_range("longest", self.longest, 1, _LONGEST_DAYS, whole=True)
+        is_distribution = any(hasattr(self.given, verb) for verb in ("log_prob", "ppf"))
+        if callable(self.given) and not is_distribution:
+            object.__setattr__(self, "priors", own_priors(self.given, self.priors))
+            object.__setattr__(self, "_in_days", True)
+            return
+        if self.priors:
+            raise InputError("Only an interval that is a function has priors. Leave them out.")
+        if is_distribution or np.ndim(self.given) == 0:
+            object.__setattr__(self, "given", _by_day(self.given))
+            object.__setattr__(self, "_in_days", True)
+        weights = np.asarray(self.given, float)
+        if weights.ndim != 1 or not ((weights >= 0).all() and 0 < weights.sum() < math.inf):
+            raise InputError(
+                f"The weights are {self.given!r}; give numbers of 0 or more, for 0, 1, 2, … steps."
+            )
+        object.__setattr__(self, "given", np.trim_zeros(weights, "b") / weights.sum())
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        return own_parameters(self.priors, "interval")
+
+    def _probabilities(self, p: Values, frame: Frame) -> Array:
+        """`[…, lag, 1]`, for lags of 0, 1, 2, … steps."""
+        if callable(self.given):
+            weights = call_own(self.given, np.arange(self.longest + 1.0)[:, None], self.priors, p)
+            weights = weights / weights.sum(axis=-2, keepdims=True)
+        else:
+            weights = self.given[:, None]
+        if not self._in_days:
+            return weights
+        return _shared_between_steps(np.arange(weights.shape[-2]) / frame.step) @ weights
+
+    def _longest(self, p: Values, frame: Frame) -> int:
+        return max(self._probabilities(p, frame).shape[-2] - 1, 1)
+
+    def _infectiousness(self, p: Values, frame: Frame, window: int) -> Array:
+        """Nobody infects in their own step, so what would is moved to the next."""
+        chances = self._probabilities(p, frame)
+        lag = np.arange(chances.shape[-2]).clip(min=1)
+        return (np.arange(1, window + 1)[:, None] == lag) @ chances
+
+    def _delayed(self, cases: Array, p: Values, frame: Frame) -> Array:
+        xp, chances = namespace(cases), self._probabilities(p, frame)[: frame.steps]
+        padded = xp.pad(cases, ((len(chances), 0), (0, 0)))
+        return sum(
+            chances[lag] * padded[len(chances) - lag :][: frame.steps]
+            for lag in range(len(chances))
+        )
+
+    @property
+    def _description(self) -> str:
+        if callable(self.given):
+            return "the shape of your function"
+        lags = np.arange(len(self.given))
+        mean = self.given @ lags
+        deviation = math.sqrt(self.given @ (lags - mean) ** 2)
+        unit = "days" if self._in_days else "steps"
+        return f"a mean of {mean:.1f} {unit} and a standard deviation of {deviation:.1f}"
+
+    def __repr__(self) -> str:
+        return f"Interval({self._description})"
+
+
+def _shared_between_steps(times: np.ndarray) -> np.ndarray:
+    """`[lag, time]`: an event at a random moment of a step is followed in one of two steps."""
+    return (1 - np.abs(np.arange(math.ceil(times.max()) + 1)[:, None] - times)).clip(min=0)
+
+
+def _by_day(given: Any) -> np.ndarray:
+    """The probabilities of 0, 1, 2, … days."""
+    if (
+        isinstance(given, str)
+        and "(" in given
+        and given.partition("(")[0] not in StandardPrior.FAMILIES
+    ):
+        from epibase._core import distribution_from_text
+
+        given = distribution_from_text("the interval", given)
+    levels = np.linspace(0, 1 - _TAIL, 4001)
+    levels = (levels[1:] + levels[:-1]) / 2
+    if hasattr(given, "log_prob") and given.support.is_discrete:
+        days = np.arange(_LONGEST_DAYS + 1)
+        possible = days[np.asarray(given.support(days))]
+        so_far = np.cumsum(np.exp(np.asarray(given.log_prob(possible), float)))
+        times = np.append(possible, math.inf)[np.searchsorted(so_far, levels)]
+    elif hasattr(given, "ppf"):
+        times = given.ppf(levels)
+    else:
+        prior = as_prior("the interval", given, 0)
+        times = prior.quantile(levels) if isinstance(prior, Prior) else np.array([prior])
+    if not 0 <= times.min() <= times.max() <= _LONGEST_DAYS:
+        raise InputError(
+            f"The interval reaches from {times.min():.3g} to {times.max():.3g} days. Give one "
+            f"within 0 to {_LONGEST_DAYS}."
+        )
+    return _shared_between_steps(times).mean(axis=1)

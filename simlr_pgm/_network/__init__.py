@@ -1,0 +1,1 @@
+"""The Bayesian network of policy changes, and the mixture that it weighs."""

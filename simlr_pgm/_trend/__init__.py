@@ -1,0 +1,1 @@
+"""tf-v-SIR, the expert that follows the trend."""

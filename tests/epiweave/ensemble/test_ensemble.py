@@ -1,0 +1,96 @@
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import epiweave as ew
+from epibase import QUANTILES
+from epiweave._ensemble import hindcast as _hindcast
+
+DATES = pd.date_range("2020-01-04", periods=45, freq="7D", name="date")
+
+
+@dataclass(frozen=True)
+class Guess:
+    """Forecasts `factor` times the last week, with a log deviation of `spread` a week."""
+
+    name: str
+    factor: float
+    spread: float
+    data: object = None
+
+    def fit(self, data, *, seed=0):
+        return Guess(self.name, self.factor, self.spread, data)
+
+    def forecast(self, horizon=4):
+        shape = np.exp(
+            np.outer(self.spread * np.sqrt(1 + np.arange(horizon)), stats.norm.ppf(QUANTILES))
+        )
+        last = self.data.weekly().iloc[-1]
+        quantiles = {region: self.factor * last[region] * shape for region in self.data.targets}
+        return ew.Forecast.from_quantiles(self.name, self.data.origin, quantiles)
+
+
+@pytest.fixture(scope="module")
+def walks():
+    steps = np.random.default_rng(0).normal(0, 0.1, (len(DATES), 60))
+    wide = pd.DataFrame(np.round(1e4 * np.exp(steps.cumsum(axis=0))), DATES).add_prefix("r")
+    return ew.read(wide.rename_axis(columns="region").stack().rename("cases").reset_index())
+
+
+def test_overconfident_members_are_recalibrated(walks):
+    member = Guess("narrow", 1, 0.05)
+    summary = ew.backtest([ew.Ensemble((member,)), member], walks, DATES[36], DATES[39]).summary()
+    assert summary.loc["narrow", "coverage_95"] < 75
+    assert summary.loc["ensemble", "coverage_95"] == pytest.approx(95, abs=4)
+    assert summary.loc["ensemble", "coverage_50"] == pytest.approx(50, abs=7)
+
+
+def test_a_member_that_was_wrong_loses_its_weight(walks):
+    fitted = ew.Ensemble((Guess("right", 1, 0.1), Guess("wrong", 2, 0.1))).fit(walks)
+    assert fitted.to_frame().set_index("member").loc["right", "weight"] > 0.9
+
+
+def test_remembered_hindcasts_change_no_result(walks):
+    model, data = ew.Ensemble((ew.Slow(), ew.Boosted()), origins=3), walks.until(DATES[30])
+    model.fit(walks.until(DATES[29]), seed=5)
+    remembered = model.fit(data).forecast().table
+    _hindcast._REMEMBERED.clear()
+    pd.testing.assert_frame_equal(model.fit(data).forecast().table, remembered, check_exact=True)
+
+
+def test_one_short_series_falls_back_and_says_so():
+    table = pd.DataFrame({"date": DATES[:5], "cases": [40, 55, 52, 70, 81]})
+    forecast = ew.Ensemble().fit(ew.read(table)).forecast()
+    assert "goes without boosted" in " ".join(forecast.notes)
+    assert "hardly calibrated" in " ".join(forecast.notes)
+    first = forecast.summary().iloc[0]
+    assert first["2.5%"] < 70 < first["point"] < 110 < first["97.5%"]
+
+
+@pytest.mark.parametrize("dated", [False, True])
+def test_weeks_that_are_not_yet_reported_are_forecast_through(dated):
+    table = ew.example().weekly().stack().rename("cases").dropna().reset_index()
+    table = table[table["date"] <= "2021-08-07"]
+    model = ew.Ensemble(members=(ew.DampedTrend(), ew.Slow()), origins=6)
+    prompt = model.fit(ew.read(table)).forecast(3).table.query("horizon > 1")
+    late = table.assign(as_of=table["date"] + pd.Timedelta(days=4)) if dated else table
+    found = model.fit(ew.read(late).until("2021-08-14")).forecast(2)
+    assert (found.table["origin"] == "2021-08-14").all() and set(found.table["horizon"]) == {1, 2}
+    np.testing.assert_array_equal(found.table["target_date"], prompt["target_date"])
+    np.testing.assert_allclose(found.table["value"], prompt["value"])
+
+
+@pytest.mark.slow
+def test_it_beats_slow_on_a_simulated_seasonal_disease():
+    rng, weeks = np.random.default_rng(0), np.arange(260)
+    size = np.interp(weeks, np.arange(0, 261, 52), rng.normal(0, 0.3, 6))
+    level = 5 + size + 2 * np.cos(2 * np.pi * weeks / 52.18)
+    dates = pd.date_range("2015-01-03", periods=len(weeks), freq="7D")
+    cases = rng.poisson(np.exp(level + rng.normal(0, 0.08, len(weeks))))
+    data = ew.read(pd.DataFrame({"date": dates, "cases": cases}))
+    board = ew.backtest([ew.Ensemble(), ew.Slow()], data, dates[200], dates[251]).leaderboard()
+    assert board.loc["ensemble", "relative_wis"] < 0.7
+    assert board.loc["ensemble", "coverage_95"] > 85

@@ -1,0 +1,93 @@
+"""The sampler's coordinates change how the model is explored, and never what it says."""
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+from jax.flatten_util import ravel_pytree
+from numpyro import handlers
+from numpyro.infer.util import log_density
+from scipy.special import gammaln
+
+from ilm_bayes import Priors, Svi
+from ilm_bayes._methods.gradient.posterior import Posterior
+from ilm_bayes._methods.gradient.starts import candidates
+from ilm_bayes._methods.gradient.whitening import Whitening
+
+CASES = {
+    "stop, after a quiet start": ({}, Priors(gamma="LogNormal(1.8, 0.2)")),
+    "walk": ({"transmission": "walk"}, Priors(report_spread=0.3, gamma="Uniform(4, 8)")),
+    "every other part": (
+        {"transmission": "steps", "kernel": "gravity", "imports": True, "delay": "Gamma(3, 1)"}
+        | {"generation_interval": [0, 1, 2, 1], "reporting": ["weekdays", "change"]},
+        Priors(alpha1="Uniform(1e-7, 1e-6)", reference_distance=20.0),
+    ),
+}
+
+
+@pytest.mark.parametrize(
+    "case", ["walk", *(pytest.param(c, marks=pytest.mark.slow) for c in CASES if c != "walk")]
+)
+def test_the_samplers_density_is_the_public_models_times_the_jacobian(towns, outbreak, case):
+    parts, priors = CASES[case]
+    late = replace(outbreak, counts=np.where(np.arange(40)[:, None] < 11, 0, outbreak.counts))
+    model = replace(towns, **parts)
+    with jax.enable_x64(True):
+        public, posterior = (
+            model.numpyro_model(late, priors),
+            Posterior.of(*model._prepare(priors, late)),
+        )
+        coordinates, rng = posterior.code.coordinates, np.random.default_rng(0)
+        position = candidates(coordinates, jax.device_get(posterior.inputs), rng)[-1]
+        position += 0.1 * rng.normal(size=len(position))
+        trace = handlers.trace(handlers.seed(public, 0)).get_trace()
+        sampled = [n for n, s in trace.items() if s["type"] == "sample" and not s["is_observed"]]
+
+        def sample_sites(x):
+            sites = coordinates.sites(posterior.inputs, x)[0]
+            return {name: sites[name] for name in sampled}
+
+        jacobian = jax.jit(jax.jacfwd(lambda x: ravel_pytree(sample_sites(x))[0]))(position)
+        expected = jax.jit(lambda x: log_density(public, (), {}, sample_sites(x))[0])(position)
+        expected += np.linalg.slogdet(jacobian)[1] + gammaln(late.counts + 1).sum()
+        value, gradient = posterior.value_and_grad(position)
+        assert -value == pytest.approx(float(expected), abs=1e-4)
+        move = 1e-6 * rng.normal(size=len(position))
+        rise = (
+            posterior.value_and_grad(position + move)[0]
+            - posterior.value_and_grad(position - move)[0]
+        )
+        assert rise == pytest.approx(2 * gradient @ move, rel=1e-4)
+
+
+def test_both_corrections_of_the_whitening_find_a_gaussians_covariance():
+    rng = np.random.default_rng(0)
+    root = rng.normal(size=(5, 5)) + 3 * np.eye(5)
+    covariance, start = root @ root.T, Whitening(np.zeros(5), np.eye(5))
+    found = start.by_curvature(lambda x: np.linalg.solve(covariance, x), [start.centre], 0.1, 1e-9)
+    np.testing.assert_allclose(found.root @ found.root.T, covariance, atol=1e-7)
+    draws = rng.normal(size=(50_000, 5))
+    found = start.by_draws(draws, draws @ np.linalg.inv(covariance))
+    np.testing.assert_allclose(found.root @ found.root.T, covariance, rtol=0.1, atol=0.3)
+
+
+def test_svi_is_near_nuts_and_says_what_it_is(towns, priors, outbreak, nuts_fit):
+    fit = Svi(towns, priors, draws=400).fit(outbreak)
+    ours, exact = fit.to_frame(), nuts_fit.to_frame()
+    for name in ("growth_rate", "t_stop", "p_delay", "beta"):
+        assert abs(ours[name].mean() - exact[name].mean()) < 0.6 * exact[name].std(), name
+        assert 0.5 < ours[name].std() / exact[name].std() < 1.3, name
+    assert ["variational" in problem for problem in fit.verdict().problems] == [True]
+
+
+@pytest.mark.slow
+def test_svi_without_whitening_as_for_hundreds_of_regions(
+    towns, priors, outbreak, nuts_fit, monkeypatch
+):
+    monkeypatch.setattr("ilm_bayes._methods.gradient.variational._MOST_WHITENED", 0)
+    fit = Svi(towns, priors, draws=400).fit(outbreak)
+    ours, exact = fit.to_frame(), nuts_fit.to_frame()
+    for name in ("growth_rate", "t_stop", "p_delay"):
+        assert abs(ours[name].mean() - exact[name].mean()) < 1.5 * exact[name].std(), name
+    assert "still moving" in Svi(towns, priors, steps=40).fit(outbreak).notes[0]

@@ -1,6 +1,7 @@
 """The two-level individual-level model, its parts, and ways to fit it."""
 
 from ilm_bayes import parts
+from ilm_bayes._checks.verdict import Verdict
 from ilm_bayes._comparison.calibrate import Calibration, calibrate
 from ilm_bayes._comparison.compare import Comparison, compare
 from ilm_bayes._forecaster import ILMForecaster
@@ -13,7 +14,6 @@ from ilm_bayes._methods.svi import Svi
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
-from ilm_bayes._results.diagnostics import Verdict
 from ilm_bayes._results.fit import ILMFit
 from ilm_bayes._results.reproduction import Reproduction
 from ilm_bayes._rt import rt

@@ -26,7 +26,7 @@ from ilm_bayes._methods.neural import Neural
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
-from ilm_bayes._results.diagnostics import LOGARITHMIC, on_scale
+from ilm_bayes._results.summary import LOGARITHMIC, on_scale
 from ilm_bayes._structure.growth import derive
 
 if TYPE_CHECKING:

@@ -12,19 +12,17 @@ import numpy as np
 
 from epibase import EpiData, InputError
 from epibase._core import MAX_DRAWS, PathLike, Progress, check_choice, check_range, child_rng
+from ilm_bayes._checks.sampler import LEAST_ESS_OF_MANY, MOST_RHAT_OF_MANY
 from ilm_bayes._methods.method import BuiltIn, check_storage
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
-from ilm_bayes._results.diagnostics import worst_convergence
 from ilm_bayes._results.fit import ILMFit
 from ilm_bayes._structure.parameters import REGIONAL
 
 _MOST_UNKNOWNS = 2_500
 # A little beyond what the verdict asks, as stopping at the first pass would favour lucky runs.
 _AIMED_RHAT, _AIMED_ESS = 1.009, 450
-# The largest of many regions' values is higher by chance alone.
-_REGIONAL_RHAT = 1.02
 _USUAL_THIN, _MOST_THIN = 3, 10
 # The log probability of an infection under no hazard at all is about this.
 _IMPOSSIBLE = -600
@@ -147,11 +145,12 @@ class Nuts(BuiltIn):
         """The thinning at which the chains should pass their checks; `thin` if they do."""
         if self.thin or not self._can_converge:
             return thin
-        r_hat, ess = fit._convergence()
-        regional = worst_convergence(fit.regional)[0] if fit.regional else 1.0
-        if r_hat <= _AIMED_RHAT and ess >= _AIMED_ESS and regional <= _REGIONAL_RHAT:
+        parameters, many = fit._convergence()
+        aims = (parameters, _AIMED_RHAT, _AIMED_ESS), (many, MOST_RHAT_OF_MANY, LEAST_ESS_OF_MANY)
+        if all(x.r_hat <= r_hat and x.ess >= ess for x, r_hat, ess in aims if x):
             return thin
-        return min(int(np.clip(np.ceil(thin * _AIMED_ESS / ess), thin + 1, thin + 2)), _MOST_THIN)
+        shortfall = max(ess / max(x.ess, 1) for x, _, ess in aims if x)
+        return min(int(np.clip(np.ceil(thin * shortfall), thin + 1, thin + 2)), _MOST_THIN)
 
     def _notes(self, sites: Mapping[str, np.ndarray]) -> tuple[str, ...]:
         notes = []

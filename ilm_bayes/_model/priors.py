@@ -18,6 +18,15 @@ if TYPE_CHECKING:
 
 # Every model has these, so priors that have them all have had their defaults filled in.
 _IN_EVERY_MODEL = ("alpha0", "alpha1", "p_report", "report_floor", "reference_distance")
+# Nearer to 1 than this, a probability has no digits left.
+_FAR_TAIL = 1e-15
+
+
+def normal_score(prior: Prior, values: np.ndarray) -> np.ndarray:
+    """Φ⁻¹(F(values)), where F is the prior's distribution function."""
+    from scipy.special import ndtri
+
+    return np.asarray(ndtri(np.clip(prior.cdf(values), _FAR_TAIL, 1 - _FAR_TAIL)))
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -145,6 +154,30 @@ class Priors(Stored):
         values = {n: np.full(shape, free[n] if n in free else self[n]) for n in self._names}
         values["alpha1"] = values["alpha1"] * self._to_unit_distance(values)
         return values
+
+    def _stated(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """The free parameters as their priors state them: alpha1 at the reference distance."""
+        stated = {**values, "alpha1": values["alpha1"] / self._to_unit_distance(values)}
+        return {name: np.asarray(stated[name]) for name in self.free}
+
+    def _scores(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """The free parameters as normal scores, in which each prior is a standard normal."""
+        return {name: normal_score(self[name], x) for name, x in self._stated(values).items()}
+
+    def _from_scores(self, scores: np.ndarray) -> dict[str, np.ndarray]:
+        """Every parameter, from the normal scores `[draw, free parameter]`."""
+        from scipy.special import ndtr
+
+        levels = ndtr(scores.T).clip(_FAR_TAIL, 1 - _FAR_TAIL)
+        free = {name: self[name].quantile(u) for name, u in zip(self.free, levels, strict=True)}
+        return self._complete(free, (len(scores),))
+
+    def _log_densities(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
+        """The log prior of each free parameter, in the paper's units."""
+        found = {name: self[name].log_density(x) for name, x in self._stated(values).items()}
+        if "alpha1" in found:
+            found["alpha1"] = found["alpha1"] - np.log(self._to_unit_distance(values))
+        return found
 
     def _to_unit_distance(self, values: Mapping[str, Any]) -> Any:
         """The factor from the hazard at the reference distance to alpha1."""

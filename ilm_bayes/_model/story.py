@@ -31,10 +31,6 @@ from ilm_bayes._structure.structure import Structure
 TRACING = threading.RLock()
 """NumPyro has one stack of handlers for all threads, so only one may run a model at a time."""
 
-# Of a report, so that a stray case costs much but not everything.
-_LEAST_MEAN = 1e-4
-# Of the variance over the mean, so that the negative binomial stays defined without extra noise.
-_LEAST_EXCESS = 1e-3
 # See `luck_scale`. Where transmission changes, R may be so high that more luck would explode.
 _FEW_IF_STEADY, _FEW_IF_CHANGING = 0.3, 1.0
 
@@ -86,13 +82,8 @@ class Story:
             p[name] = numpyro.deterministic(f"{name}_region", regional[0])[None]
 
         # A share of the infections is reported, after a delay, with noise.
-        odds = structure.report_odds(p)
-        share = p["p_report"] * odds / (p["p_report"] * odds + 1 - p["p_report"])
-        due = structure.delay._delayed(share * infections, p, structure.frame) * structure.rhythm(p)
-        mean = _totals(due, data.spans, self.layout.longest_span) + _LEAST_MEAN
-        excess = p["dispersion"] ** 2 + _LEAST_EXCESS
-        if "relative_noise" in p:
-            excess = excess + p["relative_noise"] ** 2 * mean / jnp.maximum(data.spans, 1)
+        due = _totals(structure.due_reports(p, infections), data.spans, self.layout.longest_span)
+        mean, excess = structure.report_noise(p, due, data.spans)
         if lean:
             rows = slice(self.layout.unreported, None)
             mean, excess = mean[rows], jnp.broadcast_to(excess, mean.shape)[rows]

@@ -21,13 +21,19 @@ from epibase._core import (
     to_arviz,
 )
 from epibase._forecast import check_horizon
+from ilm_bayes._checks import priors as _prior_checks
+from ilm_bayes._checks import sampler as _sampler_checks
+from ilm_bayes._checks.course import Residuals, course_check, stop_check
+from ilm_bayes._checks.fresh import fresh_checks
+from ilm_bayes._checks.origin import origin_check
+from ilm_bayes._checks.verdict import Check, Verdict
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak
 from ilm_bayes._model.priors import Priors
-from ilm_bayes._results import diagnostics as _diagnostics
 from ilm_bayes._results import predictive as _predictive
 from ilm_bayes._results import reproduction as _reproduction
 from ilm_bayes._results.reproduction import Reproduction
+from ilm_bayes._results.summary import on_scale, summarise
 from ilm_bayes._structure.growth import derive
 from ilm_bayes._structure.parameters import DERIVED, PAPER, REGIONAL
 from ilm_bayes._structure.structure import Structure
@@ -35,6 +41,11 @@ from ilm_bayes._structure.structure import Structure
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
+
+_NO_COURSE = (
+    "{} estimates the scale of the walk or of the weekday effects, but not their course, so R by "
+    "date is only that of the closest simulations. Use nuts for it."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,6 +88,7 @@ class ILMFit(Stored):
     rounds: pd.DataFrame | None = None
     point: Mapping[str, float] | None = None
     _variates: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
+    _own_checks: tuple[tuple[str, bool, str], ...] = field(default=(), kw_only=True)
 
     @classmethod
     def from_draws(
@@ -193,40 +205,66 @@ class ILMFit(Stored):
 
     @cached_property
     def _summary(self) -> pd.DataFrame:
-        return _diagnostics.summarise(
+        return summarise(
             self.estimate,
             self._derived,
             self._prior_draws,
-            has_chains=bool(self.sample_stats) or len(self.draws["alpha0"]) > 1,
+            has_chains=self._has_chains,
         )
 
     @property
-    def _unestimated(self) -> tuple[str, ...]:
-        if set(self._structure.latents) <= set(self._variates):
-            return ()
-        return (
-            f"{self.method} estimates the scale of the walk or of the weekday effects, but not "
-            "their course, so R by date is only that of the closest simulations. Use nuts for it.",
-        )
+    def _has_chains(self) -> bool:
+        return bool(self.sample_stats) or len(self.draws["alpha0"]) > 1
 
-    def _convergence(self) -> tuple[float, float]:
-        """The largest R-hat and the least ESS among the rows of `summary`."""
-        return _diagnostics.worst_convergence({name: self._derived[name] for name in self._shown})
+    def _convergence(self) -> list[_sampler_checks.Convergence | None]:
+        """Of the rows of `summary`, and of the values by region or date."""
+        return [_sampler_checks.convergence(draws) for draws in self._sampled]
 
-    def verdict(self) -> _diagnostics.Verdict:
-        """Whether to trust this fit, in plain words."""
-        return self._judge(afresh=self.check(conditional=False))
+    @property
+    def _sampled(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        regional = {f"{name} by region": x for name, x in self.regional.items()}
+        return {name: self._derived[name] for name in self._shown}, regional | dict(self._variates)
 
-    def _judge(self, afresh: pd.DataFrame | None) -> _diagnostics.Verdict:
-        return _diagnostics.judge(
-            self._summary.loc[list(self.priors.free)],
-            self._prior_draws,
-            (*self.notes, *self._unestimated),
-            self.sample_stats,
-            self.draws["alpha0"].size,
-            self.check(),
-            afresh,
-        )
+    def verdict(self) -> Verdict:
+        """Whether to trust this fit, in plain words. `Verdict.to_frame` has a row a check."""
+        return Verdict._of([*self._checks_of_r, *self._other_checks])
+
+    @cached_property
+    def _checks_of_r(self) -> list[Check]:
+        """Those that bear on R by date, which fresh epidemics do not."""
+        rows = [Check("method", False, note) for note in self.notes]
+        rows += [Check(*row) for row in self._own_checks]
+        if not set(self._structure.latents) <= set(self._variates):
+            rows.append(Check("variates", False, _NO_COURSE.format(self.method)))
+        if self._has_chains:
+            rows += _sampler_checks.chain_checks(*self._sampled)
+            rows += _sampler_checks.hamiltonian_checks(self.sample_stats)
+        else:
+            rows += _sampler_checks.independent_draws(self.draws["alpha0"].size)
+        if self.infections is not None:
+            structure, outbreak, paths = (
+                self._structure,
+                self.outbreak,
+                np.concatenate(self.infections),
+            )
+            residuals = Residuals.of(structure, outbreak, self._values, paths)
+            if structure.stops and self.priors.residual == 0:
+                delay = self.priors._scores(self.draws).get("p_delay")
+                score = None if delay is None else float(np.median(delay))
+                rows += stop_check(residuals, outbreak, self.estimate["t_stop"], score)
+            rows.append(course_check(residuals, structure, outbreak, self.priors.free))
+        return [*rows, _predictive.noise_check(self.check())]
+
+    @cached_property
+    def _other_checks(self) -> list[Check]:
+        scores = self.priors._scores(self.draws)
+        derived = {name: on_scale(name, self._derived[name]) for name in DERIVED}
+        return [
+            *fresh_checks(self.model, self.outbreak, self._values, self.seed),
+            *origin_check(self.model, self.outbreak, self._values, self.seed),
+            *_prior_checks.conflict(scores),
+            *_prior_checks.sensitivity(scores, derived),
+        ]
 
     def predict(self, ahead: int = 0, *, conditional: bool = True) -> xr.DataArray:
         """Reported cases from the stochastic simulator, on `(chain, draw, date, region)`.
@@ -288,7 +326,7 @@ class ILMFit(Stored):
 
     def _problems_of_r(self) -> tuple[str, ...]:
         """The failed checks that bear on R, which fresh epidemics do not."""
-        return self._judge(afresh=None).problems
+        return Verdict._of(self._checks_of_r).problems
 
     def reproduction(self) -> Reproduction:
         """R by region and date of infection: the infections that one case would cause then.

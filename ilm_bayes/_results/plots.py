@@ -16,7 +16,7 @@ from scipy import stats
 from epibase import InputError
 from epibase import _plotting as style
 from ilm_bayes._model.outbreak import Outbreak, spread_evenly
-from ilm_bayes._results.diagnostics import LOGARITHMIC
+from ilm_bayes._results.summary import LOGARITHMIC
 
 Draws = Mapping[str, np.ndarray]
 

@@ -9,10 +9,12 @@ import pandas as pd
 
 from epibase import Forecast, scores
 from epibase._core import child_seed
+from ilm_bayes._checks.verdict import Check, judged
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak, as_reported, spread_evenly
 
 _TRIES = 20
+_LEAST_COVERAGE = 0.75
 
 
 def replicate(
@@ -95,6 +97,18 @@ def check(outbreak: Outbreak, cases: np.ndarray) -> pd.DataFrame:
 def coverage(table: pd.DataFrame) -> float:
     """The coverage of a `check` table over all its regions."""
     return float((table["coverage_90"] * table["reports"]).sum() / table["reports"].sum())
+
+
+def noise_check(table: pd.DataFrame) -> Check:
+    """Whether the conditioned bands of a `check` table are wide enough: a weak test."""
+    covered = coverage(table)
+    return judged(
+        "noise",
+        covered >= _LEAST_COVERAGE,
+        f"The 90% bands of epidemics that follow this one hold {covered:.0%} of its reports.",
+        "The model misses the curves' shape or their noise. Leave dispersion free (no "
+        "--paper-model), or try --reporting weekdays or --transmission walk.",
+    )
 
 
 def forecast(name: str, outbreak: Outbreak, future: np.ndarray, notes: tuple[str, ...]) -> Forecast:

@@ -31,6 +31,10 @@ _RESERVED = (
     "step",
     "region",
 )
+# Of a report, so that a stray case costs much but not everything.
+_LEAST_MEAN = 1e-4
+# Of the variance over the mean, so that the negative binomial stays defined without extra noise.
+_LEAST_EXCESS = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -223,6 +227,25 @@ class Structure:
         return math.prod(
             (part._rhythm(p, self.frame) for part in self.reporting), start=np.ones((1, 1))
         )
+
+    def due_reports(self, p: Values, infections: Array) -> Array:
+        """`[…, step, region]`: the reports that these infections lead to, on average."""
+        odds = self.report_odds(p)
+        share = p["p_report"] * odds / (p["p_report"] * odds + 1 - p["p_report"])
+        cases, steps = share * infections, self.frame.steps
+        if namespace(cases) is not np:
+            return self.delay._delayed(cases, p, self.frame) * self.rhythm(p)
+        chances, due = self.delay._probabilities(p, self.frame), np.zeros(cases.shape)
+        for lag in range(min(chances.shape[-2], steps)):
+            due[..., lag:, :] += chances[..., lag : lag + 1, :] * cases[..., : steps - lag, :]
+        return due * self.rhythm(p)
+
+    def report_noise(self, p: Values, due: Array, spans: Array) -> tuple[Array, Array]:
+        """The mean of reports that total `spans` steps, and their variance over it, less 1."""
+        mean, excess = due + _LEAST_MEAN, p["dispersion"] ** 2 + _LEAST_EXCESS
+        if "relative_noise" in p:
+            excess = excess + p["relative_noise"] ** 2 * mean / namespace(spans).maximum(spans, 1)
+        return mean, excess
 
     def reproduction(self, p: Values, contact: Array, level: Array, infections: Array) -> Array:
         """`[…, step, region]`: the infections, anywhere, that one case in a region would cause.

@@ -106,10 +106,13 @@ def _tuning(log_size: float) -> tuple[Any, ...]:
 
 
 def _dispersed(posterior: Posterior, around: Whitening, rng: np.random.Generator) -> np.ndarray:
-    """A draw from the Laplace approximation, moved inwards if the posterior is far lower there."""
+    """A draw from twice the Laplace approximation, moved inwards if the posterior is far lower.
+
+    R-hat can only tell that chains have not met if they start further apart than its draws lie.
+    """
     size = len(around.centre)
     ceiling = posterior.value_and_grad(around.centre)[0] + 3 * size + 10
-    tries = [around.position(scale * rng.normal(size=size)) for scale in (1, 0.5, 0.2, 0)]
+    tries = [around.position(scale * rng.normal(size=size)) for scale in (2, 1, 0.5, 0.2, 0)]
     return next(x for x in tries if posterior.value_and_grad(x)[0] < ceiling)
 
 
@@ -168,6 +171,11 @@ class Chains:
         kept["diverging"] = (
             self.trace["diverging"][:, : draws * thin].reshape(-1, draws, thin).any(axis=2)
         )
+        # BFMI is about the change of energy from one step to the next, which thinning inflates.
+        kept["energy_at_draw"] = kept["energy"]
+        kept["energy"] = self.trace["energy"][:, draws * (thin - 1) : draws * thin]
+        kept["tree_depth"] = np.ceil(np.log2(kept["n_steps"] + 1)).astype(int)
+        kept["reached_max_treedepth"] = kept["n_steps"] >= 2**self.max_tree_depth - 1
         return np.apply_along_axis(self.whitening.position, 2, kept.pop("z")), kept
 
     def _run(self, chunks: int, adapt: bool) -> Trace:

@@ -1,0 +1,174 @@
+"""Whether epidemics that start afresh from the posterior look like the one that was seen.
+
+They share nothing with the data but the parameters, and that they took off. Each check takes the
+most unusual of many statistics, and judges it by the most unusual one of each simulated epidemic,
+so that many regions raise no more false alarms than few.
+"""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from epibase._core import child_seed
+from ilm_bayes._checks.verdict import Check
+from ilm_bayes._model.model import ILM
+from ilm_bayes._model.outbreak import Outbreak, as_reported, spread_evenly
+
+_EPIDEMICS, _MOST_BATCHES = 2_000, 5
+_ENOUGH, _FEWEST = 1_000, 100
+_LEVEL = 0.01
+# An epidemic has taken off with so many reported cases, or with half of the observed.
+_TAKEN_OFF = 30
+# A region's curve has no timing and no shape with fewer cases.
+_LEAST_FOR_TIMING = 5
+# Differences under these matter to nobody, however sure: in log cases, and in steps.
+_SMALL_RATIO, _SMALL_TIME = 0.1, 0.5
+
+
+class Statistic(NamedTuple):
+    """A number for each epidemic and region, and how to say it."""
+
+    check: str
+    values: np.ndarray  # [epidemic, region]; NaN where it has no meaning
+    small: float
+    phrase: str
+    shown: Callable[[float], str]
+
+
+def taking_off(
+    model: ILM,
+    outbreak: Outbreak,
+    values: Mapping[str, np.ndarray],
+    seed: int,
+    summarise: Callable[[np.ndarray], np.ndarray],
+    origin: str | None = None,
+) -> np.ndarray:
+    """Summaries of the reports of those fresh epidemics, from the draws `values`, that take off."""
+    least, found = min(_TAKEN_OFF, np.nansum(outbreak.counts) / 2), []
+    cycled = {name: np.resize(x, (_EPIDEMICS, *x.shape[1:])) for name, x in values.items()}
+    model = replace(model, origin=origin or model.origin)
+    for batch in range(_MOST_BATCHES):
+        for cases in model.simulate_chunks(cycled, outbreak.steps, seed=child_seed(seed, batch)):
+            reports = as_reported(outbreak, cases)
+            found.append(summarise(reports[reports.sum(axis=(1, 2)) >= least]))
+        if sum(map(len, found)) >= _ENOUGH:
+            break
+    return np.concatenate(found)
+
+
+def fresh_checks(
+    model: ILM, outbreak: Outbreak, values: Mapping[str, np.ndarray], seed: int
+) -> list[Check]:
+    """Totals, timing and shape, given the draws `values`."""
+    summarise = partial(_curves, outbreak)
+    simulated = taking_off(model, outbreak, values, child_seed(seed, "fresh"), summarise)
+    if len(simulated) < _FEWEST:
+        text = (
+            f"Only {len(simulated)} of {_MOST_BATCHES * _EPIDEMICS:,} fresh epidemics from this "
+            "fit take off, so it explains the outbreak as a fluke. Check --start and "
+            "--first-region, or allow --imports."
+        )
+        return [Check("fresh_totals", False, text)]
+    observed = summarise(np.nan_to_num(outbreak.counts)[None])
+    statistics = _statistics(outbreak, np.concatenate([observed, simulated]))
+    return [
+        _judge(check, [s for s in statistics if s.check == check], model, outbreak)
+        for check in ("totals", "timing", "shape")
+    ]
+
+
+def _curves(outbreak: Outbreak, reports: np.ndarray) -> np.ndarray:
+    """`[epidemic, 4, region and then the whole]`: total, and the times of its 10, 50 and 90%."""
+    cases = spread_evenly(outbreak, reports)
+    if cases.shape[2] > 1:
+        cases = np.concatenate([cases, cases.sum(axis=2, keepdims=True)], axis=2)
+    so_far = cases.cumsum(axis=1)
+    total = so_far[:, -1:]
+    times = [
+        ((level * total - so_far + cases) / (cases + 1e-3)).clip(0, 1).sum(axis=1)
+        for level in (0.1, 0.5, 0.9)
+    ]
+    timed = np.where(total[:, 0] >= _LEAST_FOR_TIMING, times, np.nan)
+    return np.stack([total[:, 0], *timed], axis=1).astype(float)
+
+
+def _statistics(outbreak: Outbreak, curves: np.ndarray) -> list[Statistic]:
+    total, early, middle, late = curves.swapaxes(0, 1)
+
+    def cases(x: float) -> str:
+        return f"{np.expm1(x):,.0f}"
+
+    def share(x: float) -> str:
+        return f"{100 / (1 + np.exp(-x)):.3g}%"
+
+    def date(x: float) -> str:
+        return f"{outbreak.dates[min(int(x), outbreak.steps - 1)]:%Y-%m-%d}"
+
+    def days(x: float) -> str:
+        return f"{x * outbreak.step:.0f}"
+
+    found = [
+        Statistic("totals", np.log1p(total), _SMALL_RATIO, "has {} cases", cases),
+        Statistic("timing", early, _SMALL_TIME, "has a tenth of its cases by {}", date),
+        Statistic("timing", middle, _SMALL_TIME, "has half of its cases by {}", date),
+        Statistic(
+            "shape", middle - early, _SMALL_TIME, "takes {} days from 10% to 50% of its cases", days
+        ),
+        Statistic(
+            "shape", late - middle, _SMALL_TIME, "takes {} days from 50% to 90% of its cases", days
+        ),
+    ]
+    if len(outbreak.regions) > 1:
+        # Luck at the start moves all regions alike, so their differences are far sharper.
+        odds = np.log((total + 0.5) / (total[:, -1:] - total + 0.5))[:, :-1]
+        lag = (early - early[:, -1:])[:, :-1]
+        found += [
+            Statistic("totals", odds, _SMALL_RATIO, "has {} of all cases", share),
+            Statistic("timing", lag, _SMALL_TIME, "takes off {} days after the whole", days),
+        ]
+    return found
+
+
+def _judge(check: str, statistics: list[Statistic], model: ILM, outbreak: Outbreak) -> Check:
+    """The first row of each statistic is the data's."""
+    values = np.hstack([s.values for s in statistics])
+    cells = [(s, k) for s in statistics for k in range(s.values.shape[1])]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        low, median, high = np.nanquantile(values, [0.025, 0.5, 0.975], axis=0)
+    reach = np.where(values > median, high - median, median - low) + [s.small for s, _ in cells]
+    enough = np.isfinite(values).sum(axis=0) >= _FEWEST / 2
+    unusual = np.nan_to_num(np.abs(values - median) / reach) * enough
+    most, worst = unusual.max(axis=1), int(unusual[0].argmax())
+    p_value, count = np.mean(most >= most[0]), len(values) - 1
+    if p_value > _LEVEL or most[0] <= 1:
+        text = f"{count:,} fresh epidemics match the data in {check} (p = {p_value:.2f})."
+        return Check(f"fresh_{check}", True, text)
+    statistic, k = cells[worst]
+    place = outbreak.regions[k] if k < len(outbreak.regions) else "The outbreak"
+    text = (
+        f"{place} {statistic.phrase.format(statistic.shown(values[0, worst]))}, where 95% of "
+        f"{count:,} fresh epidemics from this fit give {statistic.shown(low[worst])} to "
+        f"{statistic.shown(high[worst])} (p = {p_value:.1g}). {_remedy(check, model, outbreak)}"
+    )
+    return Check(f"fresh_{check}", False, text)
+
+
+def _remedy(check: str, model: ILM, outbreak: Outbreak) -> str:
+    start = f"Check the start ({outbreak.start:%Y-%m-%d}; --start)"
+    if len(outbreak.regions) > 1:
+        start += (
+            f", the first region ({outbreak.origin}; --first-region) and the contact between "
+            "regions (--prior alpha1=…, --kernel, --imports)"
+        )
+    if model.transmission.name == "walk":
+        return f"{start}."
+    if check == "shape":
+        return "Transmission or the delay may not be as assumed. Try --transmission walk."
+    return f"{start}, or try --transmission walk."

@@ -1,47 +1,46 @@
-"""Coverage of 90% intervals over simulated outbreaks drawn from the prior.
+"""Coverage of nuts's 90% intervals, and false alarms of the verdict, on a named task.
 
-    python benchmarks/ilm_calibration.py [METHOD…] [--outbreaks 100] [--checkpoint DIR]
+    python benchmarks/ilm_calibration.py easy|medium|hard|walk [--outbreaks 200] [--checkpoint DIR]
 
-`--regional` adds regional reporting, extra noise and an unknown seed, as the default priors do.
+The outbreaks are simulated from the task's priors, and fitted by short runs.
 """
 
 import argparse
-from dataclasses import replace
 
-from ilm_small import MODEL, NUTS, PRIORS, STEPS
+from ilm_checks import describe_failures
 
-from ilm_bayes import Classifier, Neural, calibrate
+from epibase._core import run_tasks
+from ilm_bayes import Nuts, calibrate, task
 
 parser = argparse.ArgumentParser()
-parser.add_argument("methods", nargs="*", default=["nuts", "laplace", "neural", "classifier"])
-parser.add_argument("--outbreaks", type=int, default=100)
+parser.add_argument("task")
+parser.add_argument("--outbreaks", type=int, default=200)
 parser.add_argument("--seed", type=int, default=0)
-parser.add_argument("--regional", action="store_true")
 parser.add_argument("--checkpoint")
 flags = parser.parse_args()
+problem, fits = task(flags.task), []
 
-priors = PRIORS
-if flags.regional:
-    defaults = (
-        "initial_infected",
-        "delay_spread",
-        "report_spread",
-        "dispersion",
-        "dispersion_spread",
-    )
-    priors = replace(PRIORS, **dict.fromkeys(defaults))
-methods = {
-    "nuts": replace(NUTS, priors=priors),
-    "laplace": replace(NUTS, priors=priors, laplace=True),
-    "neural": Neural(MODEL, priors),
-    "classifier": Classifier(MODEL, priors, rounds=3, simulations=3_000),
-}
+
+def short_nuts(method, outbreak, seed):
+    return method.fit(outbreak, seed=seed)
+
+
+class KeptNuts:
+    """Keeps each fit, so that the verdict can be asked too."""
+
+    def fit(self, outbreak, *, seed=0):
+        method = Nuts(problem.model, problem.priors, chains=2, warmup=150, draws=300, thin=1)
+        fits.extend(run_tasks(short_nuts, [(method, outbreak, seed)], checkpoint=flags.checkpoint))
+        return fits[-1]
+
+
 study = calibrate(
-    [methods[name] for name in flags.methods],
-    steps=STEPS,
+    {"nuts": KeptNuts()},
+    model=problem.model,
+    priors=problem.priors,
+    steps=problem.steps,
     outbreaks=flags.outbreaks,
     seed=flags.seed,
-    checkpoint=flags.checkpoint,
 )
 print(study.summary().round(3).to_string(), study.cost().round(2).to_string(), sep="\n\n")
-print(len(study.failures), "refusals")
+print(f"{len(study.failures)} refusals. Failed checks: {describe_failures(fits)}")

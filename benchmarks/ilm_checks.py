@@ -4,7 +4,6 @@
 
 Outbreaks in four towns are simulated, and fitted by short runs of nuts with the default priors.
 Only the checks of the fit and of the priors count, not those of the sampler. `none` has no fault.
-`hard` and `walk` have none either, and draw their outbreaks from the priors of those tasks.
 """
 
 import argparse
@@ -15,7 +14,6 @@ import pandas as pd
 
 from epibase._core import child_rng, run_tasks
 from ilm_bayes import ILM, Nuts, Priors, Regions, parts
-from ilm_bayes._comparison.tasks import task
 
 STEPS, LEAST_CASES = 56, 200
 TOWNS = {
@@ -63,19 +61,15 @@ def simulate(scenario, rng):
 
 
 def fit(scenario, seed, number):
-    model, priors = MODEL, Priors()
-    if scenario in ("hard", "walk"):
-        named = task(scenario)
-        model, priors, outbreak = named.model, named.priors, named.outbreak(number, seed=seed)[1]
-    else:
-        outbreak = simulate(scenario, child_rng(seed, scenario, number))
+    priors = Priors()
+    outbreak = simulate(scenario, child_rng(seed, scenario, number))
     if scenario == "coupling":
         priors = Priors(alpha1=COUPLING["alpha1"] / 150, beta=COUPLING["beta"])
     if scenario == "first-region":
         outbreak = replace(outbreak, origin="BCD"[number % 3])
     if scenario == "delay":
         priors = Priors(p_delay=0.8, delay_spread=0.0)
-    method = Nuts(model, priors, chains=2, warmup=100, draws=200, thin=1)
+    method = Nuts(MODEL, priors, chains=2, warmup=100, draws=200, thin=1)
     return replace(method.fit(outbreak, seed=number), log_likelihood=None)
 
 
@@ -84,6 +78,10 @@ def failures(fits):
     rows = [fit.verdict().to_frame().groupby("check", sort=False)["ok"].all() for fit in fits]
     failed = pd.DataFrame(rows).filter(regex="^(fresh|first|dead|course|prior|noise)").eq(False)
     return failed.assign(any=failed.any(axis="columns")).mean()
+
+
+def describe_failures(fits):
+    return ", ".join(f"{name} {share:.1%}" for name, share in failures(fits).items() if share)
 
 
 if __name__ == "__main__":
@@ -97,5 +95,5 @@ if __name__ == "__main__":
         tasks = [(scenario, flags.seed, number) for number in range(flags.outbreaks)]
         fits = run_tasks(fit, tasks, checkpoint=flags.checkpoint)
         cases = np.median([fit.outbreak.counts.sum() for fit in fits])
-        shares = ", ".join(f"{name} {x:.0%}" for name, x in failures(fits).items() if x)
+        shares = describe_failures(fits)
         print(f"{scenario}, {len(fits)} outbreaks of about {cases:.0f} cases: {shares}", flush=True)

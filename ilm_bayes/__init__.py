@@ -4,12 +4,14 @@ from ilm_bayes import parts
 from ilm_bayes._checks.verdict import Verdict
 from ilm_bayes._comparison.calibrate import Calibration, calibrate
 from ilm_bayes._comparison.compare import Comparison, compare
+from ilm_bayes._comparison.tasks import Task, task
 from ilm_bayes._forecaster import ILMForecaster
 from ilm_bayes._methods.classifier.ensembles import CLASSIFIERS
 from ilm_bayes._methods.classifier.search import Classifier
 from ilm_bayes._methods.method import Method
 from ilm_bayes._methods.neural import Neural, NeuralPosterior
 from ilm_bayes._methods.nuts import Nuts
+from ilm_bayes._methods.particle.pmcmc import Pmcmc
 from ilm_bayes._methods.svi import Svi
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
@@ -32,13 +34,16 @@ __all__ = [
     "NeuralPosterior",
     "Nuts",
     "Outbreak",
+    "Pmcmc",
     "Priors",
     "Regions",
     "Reproduction",
     "Svi",
+    "Task",
     "Verdict",
     "calibrate",
     "compare",
     "parts",
     "rt",
+    "task",
 ]

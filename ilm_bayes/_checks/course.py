@@ -24,8 +24,9 @@ _LEVEL, _LEVEL_OF_STOP = 0.02, 0.02
 _LEAST_LEFT = 0.15
 # One wild report says nothing of the course.
 _MOST_SCORE = 3.5
-# A departure of under a tenth matters to nobody, however sure.
-_SMALL_RATIO = 0.1
+# Smaller departures matter to nobody, however sure. A walk only claims to be a smooth course, and a
+# fifth more cases over some weeks moves log R by under 0.1.
+_SMALL_RATIO, _SMALL_RATIO_OF_WALK = 0.1, 0.2
 # Levels, steps and bends, each of stretches that are equally long.
 _PATTERNS = ((1,), (1, -1), (-0.5, 1, -0.5))
 # The tail is looked at from so many days before the stop, and needs so many steps after it.
@@ -99,12 +100,14 @@ def course_check(
     residuals: Residuals, structure: Structure, outbreak: Outbreak, free: tuple[str, ...]
 ) -> Check:
     """Scan the whole outbreak for a stretch in which the reports leave the fitted course."""
-    windows = list(_contrasts(residuals.variance, outbreak.step, structure.transmission.name))
+    walks = structure.transmission.name == "walk"
+    windows = list(_contrasts(residuals.variance, outbreak.step, walks))
     if not windows:
         return Check("course", True, "There are too few cases to judge the fitted course.")
     z = np.abs(residuals.z(np.array([contrast for contrast, _ in windows])))
     misses = [max(parts, key=lambda s: residuals.gap(s, 0.5)) for _, parts in windows]
-    z *= [residuals.gap(stretch, 1) > _SMALL_RATIO for stretch in misses]
+    small = _SMALL_RATIO_OF_WALK if walks else _SMALL_RATIO
+    z *= [residuals.gap(stretch, 1) > small for stretch in misses]
     # Neighbouring windows overlap, so that about one in three is a test of its own.
     p_value = min(2 * special.ndtr(-z.max()) * max(len(z) / 3, 1), 1)
     if p_value > _LEVEL:
@@ -187,11 +190,11 @@ def _without_weekdays(pooled: np.ndarray, variance: np.ndarray) -> np.ndarray:
 
 
 def _contrasts(
-    variance: np.ndarray, step: int, transmission: str
+    variance: np.ndarray, step: int, walks: bool
 ) -> Iterator[tuple[np.ndarray, list[slice]]]:
     """Each pattern at each place and length, with its stretches."""
     # A walk is meant to smooth over whatever is shorter than a week.
-    days = (7, 14, 28) if transmission == "walk" else (3, 7, 14, 28)
+    days = (7, 14, 28) if walks else (3, 7, 14, 28)
     for length in days if step == 1 else (2, 4, 8):
         for pattern in _PATTERNS:
             for first in range(0, len(variance) - len(pattern) * length + 1, max(length // 6, 1)):

@@ -6,17 +6,19 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epibase._core import child_seed, number
+from epibase._core import child_seed
 from ilm_bayes._checks.fresh import taking_off
 from ilm_bayes._checks.verdict import Check, judged
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 
-# An epidemic's beginning is looked at when it reaches so many cases.
-_MILESTONES = (3, 10, 30)
+# The first cases are those up to each of these numbers.
+_FIRST_CASES = (3, 10, 30)
+# Epidemics are compared at these shares of the time that the data take to half of their cases.
+_MOMENTS = np.array([0.1, 0.2, 0.35, 0.5, 0.75])
 _FEWEST = 100
-# A right model gives such odds against itself at most once in so many times, and mostly far less.
-_MOST_ODDS = 12
+# The test is run only if the first cases are elsewhere, which a right model seldom gives.
+_LEVEL = 0.1
 
 
 def origin_check(
@@ -24,43 +26,40 @@ def origin_check(
 ) -> list[Check]:
     """If most of the first cases are elsewhere, set fresh epidemics from both regions side by side.
 
-    A classifier learns to tell them apart by their beginnings, and gives the odds for the data.
+    A classifier learns to tell them apart by their curves in the two regions, and the data's score
+    is ranked among those of the epidemics that start where the model says.
     """
     if len(outbreak.regions) < 2 or outbreak._shares is not None:
         return []
-    observed, own = np.nan_to_num(outbreak.counts)[None], outbreak.regions.index(outbreak.origin)
-    first_cases = _at_milestones(observed)[0][0]
-    rival = int((first_cases / first_cases.sum(axis=1, keepdims=True)).sum(axis=0).argmax())
+    observed, own = np.nan_to_num(outbreak.counts), outbreak.regions.index(outbreak.origin)
+    so_far, last = observed.cumsum(axis=0), outbreak.steps - 1
+    whole = so_far.sum(axis=1)
+    first = so_far[whole.searchsorted(_FIRST_CASES).clip(max=last)]
+    rival = int((first / first.sum(axis=1, keepdims=True).clip(min=1)).sum(axis=0).argmax())
     if rival == own:
         text = f"The first cases are in {outbreak.origin}, as assumed."
         return [Check("first_region", True, text)]
+    steps = [*(_MOMENTS * whole.searchsorted(whole[-1] / 2)).astype(int), last]
 
-    def beginning(reports: np.ndarray) -> np.ndarray:
-        cases, steps = _at_milestones(reports)
-        return np.log1p(np.hstack([cases[..., own], cases[..., rival], cases.sum(axis=2), steps]))
+    def curves(reports: np.ndarray) -> np.ndarray:
+        both = reports[..., [own, rival]].cumsum(axis=1)[:, steps]
+        return np.log1p(both.reshape(len(reports), 2 * len(steps)))
 
     here, there = (
-        taking_off(model, outbreak, values, child_seed(seed, k), beginning, outbreak.regions[k])
+        taking_off(model, outbreak, values, child_seed(seed, k), curves, outbreak.regions[k])
         for k in (own, rival)
     )
     if min(len(here), len(there)) < _FEWEST:
         return []
     from sklearn.linear_model import LogisticRegression
 
-    classifier = LogisticRegression(class_weight="balanced", max_iter=1_000)
+    classifier = LogisticRegression(max_iter=1_000)
     classifier.fit(np.vstack([here, there]), np.repeat([0, 1], [len(here), len(there)]))
-    # So many simulations cannot vouch for odds beyond their number.
-    odds = min(np.exp(classifier.decision_function(beginning(observed))[0]), len(here))
-    name = outbreak.regions[rival]
+    scores = classifier.decision_function(np.vstack([curves(observed[None]), here]))
+    p_value, name = np.mean(scores >= scores[0]), outbreak.regions[rival]
     fact = (
         f"Most of the first cases are in {name}, not in {outbreak.origin}, where the outbreak is "
-        f"taken to begin. Such a beginning is {number(odds)} times as likely from {name}."
+        f"taken to begin. Of fresh epidemics from {outbreak.origin}, {100 * p_value:.2g}% look "
+        f"as much like a start in {name}."
     )
-    return [judged("first_region", odds <= _MOST_ODDS, fact, f"Try --first-region '{name}'.")]
-
-
-def _at_milestones(reports: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Cases so far `[epidemic, milestone, region]`, and the steps `[epidemic, milestone]`."""
-    so_far = reports.cumsum(axis=1)
-    steps = (so_far.sum(axis=2)[..., None] < _MILESTONES).sum(axis=1).clip(max=so_far.shape[1] - 1)
-    return np.take_along_axis(so_far, steps[..., None], axis=1), steps
+    return [judged("first_region", p_value > _LEVEL, fact, f"Try --first-region '{name}'.")]

@@ -94,7 +94,6 @@ def lay(
         )
         for name in structure.generation._parameters(structure.frame)
     }
-    spreads = dict.fromkeys(spread for name, spread in REGIONAL.items() if priors[name] is not None)
     layout = Layout(
         window=structure.generation._longest(longest, structure.frame),
         block=block,
@@ -103,7 +102,7 @@ def lay(
         exact=exact,
         longest_span=int(outbreak.spans.max()),
         unreported=int(np.argmax(outbreak.spans.any(axis=1))) // _STEPS_ROUNDED * _STEPS_ROUNDED,
-        scatters=tuple(spread for spread in spreads if priors[spread] != 0),
+        scatters=scatters_of(priors),
     )
     origin = np.eye(regions)[outbreak.regions.index(outbreak.origin)]
     block_of_step = (np.arange(steps - 1)[:, None] - quiet) // block == np.arange(blocks)
@@ -111,6 +110,12 @@ def lay(
     return layout, Observations(
         counts.astype(int), outbreak.spans.astype(int), shares, 1.0 * block_of_step
     )
+
+
+def scatters_of(priors: Priors) -> tuple[str, ...]:
+    """The spreads, of those in `REGIONAL`, that are not zero."""
+    spreads = dict.fromkeys(spread for name, spread in REGIONAL.items() if priors[name] is not None)
+    return tuple(spread for spread in spreads if priors[spread] != 0)
 
 
 def _check_infections(structure: Structure, outbreak: Outbreak) -> None:

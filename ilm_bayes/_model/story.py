@@ -15,8 +15,6 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 import numpyro.distributions as dist
-from jax.nn import sigmoid
-from jax.scipy.special import logit
 
 from epibase._core import Prior
 from ilm_bayes._model.densities import Counts, Scaled
@@ -24,7 +22,7 @@ from ilm_bayes._model.layout import Layout, Observations, lay
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.path import Course, early_growth, infection_path
 from ilm_bayes._model.priors import Priors
-from ilm_bayes._structure.parameters import REGIONAL
+from ilm_bayes._structure.parameters import effects_of
 from ilm_bayes._structure.part import Array, Values
 from ilm_bayes._structure.structure import Structure
 
@@ -78,7 +76,7 @@ class Story:
 
         # Regions differ in how they report.
         effects = {s: _standard(effects_of(s), (regions,)) for s in self.layout.scatters}
-        for name, regional in self.regional(p, effects).items():
+        for name, regional in structure.regional(p, effects).items():
             p[name] = numpyro.deterministic(f"{name}_region", regional[0])[None]
 
         # A share of the infections is reported, after a delay, with noise.
@@ -149,19 +147,6 @@ class Story:
         shape = jnp.maximum(p["initial_infected"][0, 0], 1.0) * rate
         return numpyro.sample("early_size", dist.Gamma(shape, rate, validate_args=False))
 
-    def regional(self, p: Values, effects: Values) -> dict[str, Array]:
-        """`[1, region]` values of the parameters that are scattered, given standard effects."""
-        found = {}
-        for name, spread in REGIONAL.items():
-            if name in p and spread in effects:
-                shift = p[spread] * effects[spread]
-                if spread == "dispersion_spread":
-                    found[name] = p[name] * jnp.exp(shift)
-                else:
-                    floor = p["report_floor"] if name == "p_report" else 0.0
-                    found[name] = floor + (1 - floor) * sigmoid(logit_above(p[name], floor) + shift)
-        return found
-
     def _observe_infections(self, data: Observations, course: Course, level: Array) -> None:
         """The exact chain binomial: each step's infections, given those before it."""
         age = np.arange(len(level))[:, None] - np.arange(len(level) + 1)
@@ -173,16 +158,6 @@ class Story:
         logits = hazard + jnp.log(-jnp.expm1(-hazard))
         chain = dist.BinomialLogits(logits, susceptible, validate_args=False)
         numpyro.sample("reports", chain, obs=data.counts[1:])
-
-
-def effects_of(spread: str) -> str:
-    """The site of the standard effects that a spread scales."""
-    return spread.replace("_spread", "_effects")
-
-
-def logit_above(chance: Array, floor: Array) -> Array:
-    """The logit of a probability's place between `floor` and 1."""
-    return logit(jnp.clip((chance - floor) / (1 - floor), 1e-7, 1 - 1e-7))
 
 
 def _standard(name: str, shape: tuple[int, ...], degrees_of_freedom: float = np.inf) -> Array:

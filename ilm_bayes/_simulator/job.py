@@ -118,11 +118,10 @@ class Job:
         """These epidemics, as `[epidemic, step, region]`."""
         from ilm_bayes._simulator.kernel import run_epidemics
 
-        frame, generation = self.structure.frame, self.structure.generation
+        frame = self.structure.frame
         size = len(frame.regions)
         out = np.empty((last - first, frame.steps, size), np.int32)
         piece = max(_PIECE_CELLS // (size * max(frame.steps, size)), 1)
-        latent = int(generation.latent) if isinstance(generation, Period) else 0
 
         def fill(begin: int) -> None:
             end = min(begin + piece, last)
@@ -133,7 +132,7 @@ class Job:
                 self._spread(p, begin, end),
                 self._reports(p),
                 frame.regions.population,
-                latent,
+                self._latent,
                 self.output == "reports",
                 out[begin - first : end - first],
             )
@@ -146,6 +145,39 @@ class Job:
             with ThreadPoolExecutor(self.threads) as pool:
                 list(pool.map(fill, begins))
         return out
+
+    def filter(
+        self, counts: np.ndarray, spans: np.ndarray, particles: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For each set of parameters, a particle filter's log likelihood of these reports.
+
+        With it comes one path of infections `[set, step, region]`, drawn given the reports.
+        """
+        from ilm_bayes._simulator.particles import Seen, run_filter
+
+        covered = spans > 0
+        for t, k in np.argwhere(spans > 1):
+            covered[t + 1 - spans[t, k] : t, k] = True
+        arrays = np.nan_to_num(counts).astype(np.int64), covered, spans > 0
+        seen, p = Seen(*map(np.ascontiguousarray, arrays)), self.lifted(0, self.count)
+        model = (
+            self._spread(p, 0, self.count),
+            self._reports(p),
+            self.structure.frame.regions.population,
+            self._latent,
+        )
+        paths = np.zeros((self.count, *counts.shape), np.int32)
+
+        def one(i: int) -> float:
+            return float(run_filter(self.key, i, *model, seen, particles, paths[i]))
+
+        with ThreadPoolExecutor(self.threads) as pool:
+            return np.array(list(pool.map(one, range(self.count)))), paths
+
+    @property
+    def _latent(self) -> int:
+        generation = self.structure.generation
+        return int(generation.latent) if isinstance(generation, Period) else 0
 
     def _spread(self, p: Values, first: int, last: int) -> Spread:
         from ilm_bayes._simulator.kernel import Spread
@@ -182,7 +214,7 @@ class Job:
         return Reports(
             delay_hazards=hazards,
             odds=_plain(structure.report_odds(p), 2),
-            rhythm=_plain(structure.rhythm(p), 2),
+            rhythm=_plain(structure.rhythm(p), 3),
             **{name: _plain(p.get(name, unused), 2) for name in REGIONAL},
             **{name: _plain(p.get(name, unused), 1) for name in scalars},
         )

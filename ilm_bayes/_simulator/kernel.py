@@ -49,26 +49,28 @@ class Reports(NamedTuple):
     report_spread: np.ndarray
     report_floor: np.ndarray
     odds: np.ndarray  # [epidemic, step or 1]
-    rhythm: np.ndarray  # [epidemic, step or 1]
+    rhythm: np.ndarray  # [epidemic, step or 1, region or 1]
     dispersion: np.ndarray  # [epidemic, region or 1]
     dispersion_spread: np.ndarray
     relative_noise: np.ndarray  # [epidemic, region or 1]
 
 
 @internal
-def _row(table: np.ndarray, index: int) -> int:
+def row(table: np.ndarray, index: int) -> int:
     """The place of an entry on the first axis, which may hold one for all."""
     return min(index, len(table) - 1)
 
 
 @internal
-def _at(values: np.ndarray, index: int) -> float:
-    return values[_row(values, index)]
+def at(values: np.ndarray, index: int) -> float:
+    """An entry, or the one for all."""
+    return values[row(values, index)]
 
 
 @internal
-def _cell(table: np.ndarray, i: int, k: int) -> float:
-    return table[_row(table, i), min(k, table.shape[1] - 1)]
+def cell(table: np.ndarray, i: int, k: int) -> float:
+    """An entry of a table, either of whose axes may hold one for all."""
+    return table[row(table, i), min(k, table.shape[1] - 1)]
 
 
 @internal
@@ -81,13 +83,13 @@ def _scatter(p: float, floor: float, spread: float, state: np.uint64) -> tuple[f
 
 
 @internal
-def _seed(
+def seed_epidemic(
     spread: Spread, i: int, population: np.ndarray, new: np.ndarray, state: np.uint64
 ) -> np.uint64:
     """Infect the first people, with a fraction rounded at random."""
-    initial = max(_at(spread.initial, i), 1.0)
+    initial = max(at(spread.initial, i), 1.0)
     for k in range(len(population)):
-        if len(spread.shares) or k == _at(spread.origin, i):
+        if len(spread.shares) or k == at(spread.origin, i):
             u, state = uniform(state)
             share = spread.shares[k] if len(spread.shares) else 1.0
             new[0, k] = int(min(initial * share + u, population[k]))
@@ -133,11 +135,11 @@ def _infect(
 ) -> np.uint64:
     """Apply equations 1 and 2 after step 0."""
     steps, regions = new.shape
-    contact, level = spread.contact[_row(spread.contact, i)], spread.level[_row(spread.level, i)]
+    contact, level = spread.contact[row(spread.contact, i)], spread.level[row(spread.level, i)]
     weights, recovery, imported = (
-        spread.infectiousness[_row(spread.infectiousness, i)],
-        _at(spread.recovery, i),
-        _at(spread.imported, i),
+        spread.infectiousness[row(spread.infectiousness, i)],
+        at(spread.recovery, i),
+        at(spread.imported, i),
     )
     pressure, hazard, guided = work[0], work[1], spread.guide.shape[1]
     last = steps - 1 if imported > 0 else max(_steps_of_transmission(level), guided - 1)
@@ -158,12 +160,36 @@ def _infect(
                 following[k], state = binomial(susceptible[k], chance, state)
         else:
             for k in range(regions):
-                hazard[k] = _cell(level, t, k) * hazard[k] + imported
+                hazard[k] = cell(level, t, k) * hazard[k] + imported
             for k in range(regions):
                 following[k], state = infections(susceptible[k], hazard[k], state)
         for k in range(regions):
             susceptible[k] -= following[k]
     return state
+
+
+@internal
+def report_chance(p_report: float, odds: np.ndarray, t: int) -> float:
+    """The chance that an infection of step t is ever reported."""
+    return p_report * odds[t] / (p_report * odds[t] + 1 - p_report) if len(odds) > 1 else p_report
+
+
+@internal
+def is_noisy(dispersion: float, relative: float) -> bool:
+    """Whether reports have any extra noise."""
+    return dispersion > 1e-8 or relative > 1e-8
+
+
+@internal
+def with_noise(
+    mean: float, dispersion: float, relative: float, state: np.uint64
+) -> tuple[int, np.uint64]:
+    """A count with this mean: a gamma variate, rounded up or down at random."""
+    if is_noisy(dispersion, relative):
+        factor, state = unit_gamma(math.sqrt(dispersion**2 / mean + relative**2), state)
+        mean *= factor
+    u, state = uniform(state)
+    return int(min(mean + u, _LARGEST_COUNT)), state
 
 
 @internal
@@ -177,40 +203,34 @@ def _report(
     state: np.uint64,
 ) -> np.uint64:
     """Apply equations 3 and 4 in region k."""
-    p_delay, state = _scatter(
-        _cell(reports.p_delay, i, k), 0.0, _at(reports.delay_spread, i), state
-    )
+    p_delay, state = _scatter(cell(reports.p_delay, i, k), 0.0, at(reports.delay_spread, i), state)
     p_report, state = _scatter(
-        _cell(reports.p_report, i, k),
-        _at(reports.report_floor, i),
-        _at(reports.report_spread, i),
+        cell(reports.p_report, i, k),
+        at(reports.report_floor, i),
+        at(reports.report_spread, i),
         state,
     )
     dispersion, relative = (
-        _cell(reports.dispersion, i, k),
-        _cell(reports.relative_noise, i, k),
+        cell(reports.dispersion, i, k),
+        cell(reports.relative_noise, i, k),
     )
-    if (dispersion > 0 or relative > 0) and _at(reports.dispersion_spread, i) > 0:
+    if (dispersion > 0 or relative > 0) and at(reports.dispersion_spread, i) > 0:
         z, state = normal(state)
-        scale = math.exp(_at(reports.dispersion_spread, i) * z)
+        scale = math.exp(at(reports.dispersion_spread, i) * z)
         dispersion, relative = dispersion * scale, relative * scale
     hazards, odds, rhythm = (
-        reports.delay_hazards[_row(reports.delay_hazards, i)],
-        reports.odds[_row(reports.odds, i)],
-        reports.rhythm[_row(reports.rhythm, i)],
+        reports.delay_hazards[row(reports.delay_hazards, i)],
+        reports.odds[row(reports.odds, i)],
+        reports.rhythm[row(reports.rhythm, i)],
     )
-    noisy, steps = dispersion > 1e-8 or relative > 1e-8, len(new)
-    plain = not noisy and len(rhythm) == 1
+    plain, steps = not is_noisy(dispersion, relative) and len(rhythm) == 1, len(new)
     for t in range(steps if len(hazards) else 0):
         due[t] = 0
     waiting = np.int64(0)
     for t in range(steps):
         count = 0
         if new[t, k]:
-            chance = p_report
-            if len(odds) > 1:
-                chance = p_report * odds[t] / (p_report * odds[t] + 1 - p_report)
-            found, state = binomial(np.int64(new[t, k]), chance, state)
+            found, state = binomial(np.int64(new[t, k]), report_chance(p_report, odds, t), state)
             waiting += found
         if len(hazards):
             for lag in range(min(len(hazards), steps - t)):
@@ -223,12 +243,7 @@ def _report(
             count, state = binomial(waiting, p_delay, state)
             waiting -= count
         if count and not plain:
-            mean = count * _at(rhythm, t)
-            if noisy:
-                factor, state = unit_gamma(math.sqrt(dispersion**2 / mean + relative**2), state)
-                mean *= factor
-            u, state = uniform(state)
-            count = int(min(mean + u, _LARGEST_COUNT))
+            count, state = with_noise(count * cell(rhythm, t, k), dispersion, relative, state)
         out[t, k] = count
     return state
 
@@ -250,7 +265,7 @@ def run_epidemics(
     susceptible, work = np.empty(regions, np.int64), np.empty((2, regions))
     for i in range(len(out)):
         new[:] = 0
-        state = _seed(spread, i, population, new, stream(key, first + i))
+        state = seed_epidemic(spread, i, population, new, stream(key, first + i))
         for k in range(regions):
             susceptible[k] = population[k] - new[0, k]
         state = _infect(spread, i, latent, new, susceptible, work, state)

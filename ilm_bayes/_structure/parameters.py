@@ -103,6 +103,11 @@ class Parameter:
         return prior
 
 
+def effects_of(spread: str) -> str:
+    """The site of the standard effects that a spread scales."""
+    return spread.replace("_spread", "_effects")
+
+
 def limits_of(name: str) -> Parameter:
     """The limits of one of `NAMES`, which hold before any model is known."""
     return Parameter(

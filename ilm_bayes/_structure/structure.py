@@ -6,6 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -228,6 +229,20 @@ class Structure:
             (part._rhythm(p, self.frame) for part in self.reporting), start=np.ones((1, 1))
         )
 
+    def regional(self, p: Values, effects: Values) -> dict[str, Array]:
+        """`[…, 1, region]` values of the parameters that are scattered, given standard effects."""
+        found = {}
+        for name, spread in REGIONAL.items():
+            if name in p and spread in effects:
+                shift = p[spread] * effects[spread]
+                if spread == "dispersion_spread":
+                    found[name] = p[name] * namespace(shift).exp(shift)
+                else:
+                    floor = p["report_floor"] if name == "p_report" else 0.0
+                    place = _special(shift).expit(logit_above(p[name], floor) + shift)
+                    found[name] = floor + (1 - floor) * place
+        return found
+
     def due_reports(self, p: Values, infections: Array) -> Array:
         """`[…, step, region]`: the reports that these infections lead to, on average."""
         odds = self.report_odds(p)
@@ -256,6 +271,17 @@ class Structure:
         susceptible = self.frame.regions.population - (xp.cumsum(infections, axis=-2) - infections)
         level = xp.concatenate([level[..., :1, :], level], axis=-2)
         return self.generation._total(p) * ((xp.maximum(susceptible, 0) * level) @ contact)
+
+
+def logit_above(chance: Array, floor: Array) -> Array:
+    """The logit of a probability's place between `floor` and 1."""
+    place = (chance - floor) / (1 - floor)
+    return _special(place).logit(namespace(place).clip(place, 1e-7, 1 - 1e-7))
+
+
+def _special(x: Array) -> Any:
+    """SciPy's special functions, or JAX's for one of its arrays."""
+    return import_module("scipy.special" if namespace(x) is np else "jax.scipy.special")
 
 
 def _typical(prior: float | Prior) -> float:

@@ -216,3 +216,20 @@ class Chains:
             np.median(sizes),
         )
         return trace
+
+
+def short_run(
+    posterior: Posterior, rng: np.random.Generator, warmup: int, draws: int
+) -> np.ndarray:
+    """Positions `[chain, draw, coordinate]` of two chains with the usual settings of `Nuts`."""
+    chains = Chains(
+        posterior,
+        *posterior.approximate(rng),
+        rng,
+        chains=2,
+        target_accept=0.8,
+        max_tree_depth=7,
+        report=lambda _: None,
+    )
+    chains.warm_up(warmup)
+    return chains.draw(draws, 1)[0]

@@ -25,8 +25,10 @@ from ilm_bayes._model.layout import Observations
 from ilm_bayes._model.outbreak import Outbreak, spread_evenly
 from ilm_bayes._model.path import Course, infection_path, spectral_radius
 from ilm_bayes._model.replay import kept_sites
-from ilm_bayes._model.story import TRACING, Story, effects_of, logit_above
+from ilm_bayes._model.story import TRACING, Story
+from ilm_bayes._structure.parameters import effects_of
 from ilm_bayes._structure.part import Array, Values
+from ilm_bayes._structure.structure import logit_above
 from ilm_bayes._structure.transmission import Walk
 
 GROWTH_UNIT = 0.1
@@ -191,7 +193,9 @@ class Reparameterisation:
         if self.steers:
             if "report_spread" in own:
                 effects["report_spread"] = own["report_spread"][0]
-            found, more = self._steered(inputs, p | story.regional(p, effects), course, own)
+            found, more = self._steered(
+                inputs, p | story.structure.regional(p, effects), course, own
+            )
             sites, log_jacobian = sites | found, log_jacobian + more
         else:
             level = story.structure.level(p, course.contact)

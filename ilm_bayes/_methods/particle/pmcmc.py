@@ -1,0 +1,165 @@
+"""The exact posterior of small outbreaks, by particle marginal Metropolis–Hastings."""
+
+from __future__ import annotations
+
+import itertools
+import time
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from epibase import EpiData, InputError
+from epibase._core import MAX_DRAWS, PathLike, Progress, check_range, child_rng
+from ilm_bayes._checks.verdict import judged
+from ilm_bayes._methods.method import BuiltIn, check_storage
+from ilm_bayes._methods.particle.chains import ParticleChains
+from ilm_bayes._methods.particle.target import Target
+from ilm_bayes._model.outbreak import Outbreak
+from ilm_bayes._results.fit import ILMFit
+
+# Deviations of the log likelihood. About 1 costs least for an effective draw (Doucet et al. 2015),
+# and beyond 2 a chain sticks wherever its estimate was once lucky.
+_AIMED_NOISE, _HIGH_NOISE, _MOST_NOISE = 1.0, 1.7, 2.5
+_FEWEST_PARTICLES, _MOST_PARTICLES = 50, 200_000
+# Unless told otherwise, a filter runs at most so many particles times steps times regions.
+_MOST_WORK = 1_000_000
+# The noise is measured at so many draws of the pilot, with so many filters at each.
+_PROBES, _REPEATS = 6, 8
+_PILOT_WARMUP, _PILOT_DRAWS = 100, 300
+_MOST_UNKNOWNS = 60
+_INSTEAD = "Use --method nuts, whose approximation is best for large outbreaks"
+
+
+@dataclass(frozen=True, eq=False)
+class Pmcmc(BuiltIn):
+    """Particle marginal Metropolis–Hastings (Andrieu, Doucet and Holenstein 2010).
+
+    A particle filter on the exact stochastic model gives the likelihood, so this is the reference
+    for outbreaks of up to a few hundred cases. A short run of `Nuts` shapes the proposals, which
+    changes the speed and not the posterior.
+
+    Attributes:
+        particles: Of each filter. By default as many as bring the standard deviation of its log
+            likelihood to about 1. Data are refused if that is over 2.5.
+        chains: Chains, whose filters run in parallel threads.
+        warmup: Steps of each chain that are thrown away.
+        draws: Kept steps of each chain.
+        thin: Steps taken for each one that is kept.
+    """
+
+    name: ClassVar[str] = "pmcmc"
+
+    _: KW_ONLY
+    particles: int | None = None
+    chains: int = 4
+    warmup: int = 200
+    draws: int = 250
+    thin: int = 10
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.particles is not None:
+            check_range("particles", self.particles, 2, _MOST_PARTICLES, whole=True)
+        check_range("chains", self.chains, 1, 64, whole=True)
+        check_range("warmup", self.warmup, 0, MAX_DRAWS, whole=True)
+        check_range("draws", self.draws, 1, MAX_DRAWS, whole=True)
+        check_range("thin", self.thin, 1, 1_000, whole=True)
+
+    def fit(
+        self,
+        data: EpiData | Outbreak,
+        *,
+        seed: int = 0,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> ILMFit:
+        """Sample the posterior. Filters use threads, so `executor` and `checkpoint` are unused."""
+        began, rng = time.perf_counter(), child_rng(seed, "pmcmc")
+        model, priors, outbreak = self._prepare(data)
+        check_storage(self.chains * self.draws, outbreak)
+        target = Target(model, priors, outbreak)
+        if target.size > _MOST_UNKNOWNS:
+            raise InputError(
+                f"This model has {target.size} unknowns, with those of its regions and its walk, "
+                f"and pmcmc can move at most {_MOST_UNKNOWNS}. {_INSTEAD}, or fit fewer regions."
+            )
+        guess, gradients = _pilot(target, rng)
+        particles, noise = self._particles(target, guess, rng)
+        taken, steps = itertools.count(1), self.warmup + self.draws * self.thin
+
+        def report() -> None:
+            if progress:
+                progress("Sampling", next(taken), steps)
+
+        chains = ParticleChains(target, guess, self.chains, particles, rng, report)
+        if self.warmup:
+            visited = chains.draw(self.warmup, 1)["positions"][:, self.warmup // 2 :]
+            chains.aim_at(np.vstack([guess, *visited]))
+        trace = chains.draw(self.draws, self.thin)
+        sites = target.sites(np.concatenate(trace.pop("positions")))
+        sites = {n: x.reshape(self.chains, self.draws, *x.shape[1:]) for n, x in sites.items()}
+        check = judged(
+            "likelihood_noise",
+            noise <= _HIGH_NOISE,
+            f"With {particles:,} particles the log likelihood has a standard deviation of "
+            f"{noise:.1f}, and {trace['acceptance_rate'].mean():.0%} of the proposals were taken.",
+            f"Above {_HIGH_NOISE} the chains stick. Ask for more (--set particles=…).",
+        )
+        return ILMFit._from_sites(
+            self.name,
+            model,
+            priors,
+            outbreak,
+            sites | {"infections": trace.pop("paths").astype(np.float32)},
+            seed=seed,
+            seconds=time.perf_counter() - began,
+            simulations=chains.filters * particles,
+            gradients=gradients,
+            sample_stats=trace | {"log_likelihood_sd": np.full(trace["lp"].shape, noise)},
+            _own_checks=(check,),
+        )
+
+    def _particles(
+        self, target: Target, guess: np.ndarray, rng: np.random.Generator
+    ) -> tuple[int, float]:
+        """How many particles to run, and the noise that they leave."""
+        most = self.particles or max(_MOST_WORK // target.outbreak.counts.size, _FEWEST_PARTICLES)
+        particles = self.particles or _FEWEST_PARTICLES
+        probes = np.repeat(rng.choice(guess, _PROBES), _REPEATS, axis=0)
+        while (noise := _noise(target, probes, particles, rng)) > _AIMED_NOISE and particles < most:
+            particles = min(int(particles * np.clip((noise / _AIMED_NOISE) ** 2, 1.4, 4)), most)
+        if noise > _MOST_NOISE:
+            found = (
+                f"has a standard deviation of {noise:.1f}, and it must be under {_MOST_NOISE}"
+                if np.isfinite(noise)
+                else "cannot be estimated, as no particle matches the reports"
+            )
+            raise InputError(
+                f"With {particles:,} particles, pmcmc's log likelihood of these "
+                f"{np.nansum(target.outbreak.counts):,.0f} cases {found}: it is too noisy. "
+                f"{_INSTEAD}, or ask for more particles (--set particles=…), or fit fewer regions."
+            )
+        return particles, noise
+
+
+def _noise(target: Target, probes: np.ndarray, particles: int, rng: np.random.Generator) -> float:
+    """The typical standard deviation of the log likelihood; infinite where filters die out."""
+    found = target.log_likelihood(probes, particles, int(rng.integers(2**31)))[0]
+    by_probe = found.reshape(_PROBES, _REPEATS)
+    return float(np.median([x.std(ddof=1) if np.isfinite(x).all() else np.inf for x in by_probe]))
+
+
+def _pilot(target: Target, rng: np.random.Generator) -> tuple[np.ndarray, int]:
+    """Positions from the approximate posterior, and the gradients that they took."""
+    import jax
+
+    from ilm_bayes._methods.gradient.chains import short_run
+    from ilm_bayes._methods.gradient.posterior import Posterior
+
+    with jax.enable_x64(True):
+        posterior = Posterior.of(target.model, target.priors, target.outbreak)
+        sites = posterior.describe(short_run(posterior, rng, _PILOT_WARMUP, _PILOT_DRAWS))
+    return target.positions({n: np.concatenate(x) for n, x in sites.items()}), posterior.gradients

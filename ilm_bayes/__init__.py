@@ -6,10 +6,11 @@ from ilm_bayes._comparison.calibrate import Calibration, calibrate
 from ilm_bayes._comparison.compare import Comparison, compare
 from ilm_bayes._comparison.tasks import Task, task
 from ilm_bayes._forecaster import ILMForecaster
+from ilm_bayes._methods.abc import Abc
 from ilm_bayes._methods.classifier.ensembles import CLASSIFIERS
 from ilm_bayes._methods.classifier.search import Classifier
 from ilm_bayes._methods.method import Method
-from ilm_bayes._methods.neural import Neural, NeuralPosterior
+from ilm_bayes._methods.neural.posterior import Neural, NeuralPosterior
 from ilm_bayes._methods.nuts import Nuts
 from ilm_bayes._methods.particle.pmcmc import Pmcmc
 from ilm_bayes._methods.svi import Svi
@@ -24,6 +25,7 @@ from ilm_bayes._structure.regions import Regions
 __all__ = [
     "CLASSIFIERS",
     "ILM",
+    "Abc",
     "Calibration",
     "Classifier",
     "Comparison",

@@ -22,7 +22,7 @@ from epibase._core import (
 )
 from ilm_bayes._comparison.compare import Methods, attempt, by_name, common_ground
 from ilm_bayes._methods.method import Method
-from ilm_bayes._methods.neural import Neural
+from ilm_bayes._methods.neural.posterior import Neural
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors

@@ -23,6 +23,9 @@ from ilm_bayes._model.priors import Priors
 from ilm_bayes._structure.growth import POWER_STEPS, growth_rate, log_transmission, spectral_radius
 from ilm_bayes._structure.structure import Structure
 
+# The step of a finite difference.
+_NUDGE = 1e-4
+
 
 def unconstrain(values: Any, low: float, high: float) -> np.ndarray:
     """Log of the distance from `low`, or the logit of the place between two bounds."""
@@ -134,3 +137,23 @@ class Coordinates(Stored):
         if self._recast("alpha1"):
             p["alpha1"] = p["alpha1"] * np.maximum(p["alpha0"], 1e-300)
         return p
+
+    def log_prior(self, position: np.ndarray) -> np.ndarray:
+        """The priors' log density in these coordinates.
+
+        The map is triangular once alpha1 counts relative to alpha0, so its Jacobian is the product
+        of each parameter's slope by its own coordinate.
+        """
+        stated = self.priors._stated(self.backward(position))
+        total = np.zeros(len(position))
+        for i, name in enumerate(self.names):
+            if name == "alpha1" and self._recast(name):
+                slope = stated[name]
+            elif name == "alpha0" and self._recast(name):
+                moved = self.backward(position + _NUDGE * np.eye(len(self.names))[i])
+                slope = (moved[name] - stated[name]) / _NUDGE
+            else:
+                slope = (self.values(name, position[:, i] + _NUDGE) - stated[name]) / _NUDGE
+            with np.errstate(divide="ignore", invalid="ignore"):
+                total += self.priors[name].log_density(stated[name]) + np.log(np.abs(slope))
+        return total

@@ -6,11 +6,14 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from epibase._core import child_seed, run_tasks
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak, as_reported, spread_evenly
 from ilm_bayes._structure.contact import Flows
 
+_BATCH = 2_000
 _BINS = 14
 _MOST_GROUPS = 16
 _TIMING_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
@@ -22,6 +25,22 @@ def simulate_features(
     """Features of simulated epidemics, reported with the gaps and totals of `outbreak`."""
     chunks = model.simulate_chunks(parameters, outbreak.steps, seed=seed)
     return np.concatenate([_summarise(model, outbreak, as_reported(outbreak, x)) for x in chunks])
+
+
+def simulate_in_batches(
+    model: ILM,
+    outbreak: Outbreak,
+    parameters: pd.DataFrame,
+    seed: int,
+    stream: str,
+    work: Mapping[str, Any],
+) -> np.ndarray:
+    """`simulate_features` as tasks. `work` has the executor, progress and checkpoint."""
+    batches = [
+        (model, outbreak, parameters.iloc[i : i + _BATCH], child_seed(seed, stream, i))
+        for i in range(0, len(parameters), _BATCH)
+    ]
+    return np.concatenate(run_tasks(simulate_features, batches, label="Simulating", **work))
 
 
 def observed_features(model: ILM, outbreak: Outbreak) -> np.ndarray:

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, Protocol, Self
 
 from epibase import EpiData, InputError
-from epibase._core import Settings
+from epibase._core import Settings, check_range
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
@@ -26,6 +27,8 @@ class BuiltIn(Settings):
     """The settings that every built-in method begins with."""
 
     name: ClassVar[str]
+    # The settings that a budget scales, each with the least that it scales them to.
+    _effort: ClassVar[Mapping[str, int]] = {}
 
     model: ILM
     priors: Priors = field(default_factory=Priors)
@@ -33,6 +36,15 @@ class BuiltIn(Settings):
     def __post_init__(self) -> None:
         if not isinstance(self.model, ILM) or not isinstance(self.priors, Priors):
             raise InputError(f"{type(self).__name__} takes an ILM and then, if you like, Priors.")
+
+    def with_budget(self, factor: float) -> Self:
+        """This method with `factor` times its effort: its simulations, or else its steps."""
+        check_range("A budget", factor, 0.001, 1_000)
+        scaled = {
+            name: max(round(getattr(self, name) * factor), min(least, getattr(self, name)))
+            for name, least in self._effort.items()
+        }
+        return replace(self, **scaled)
 
     def _prepare(self, data: EpiData | Outbreak) -> tuple[ILM, Priors, Outbreak]:
         return self.model._prepare(self.priors, data)

@@ -6,7 +6,7 @@ import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -45,6 +45,8 @@ class Nuts(BuiltIn):
         noise_block: Steps that share one term of process noise. By default as few as keep the
             terms to about 140.
     """
+
+    _effort: ClassVar = {"warmup": 75, "draws": 25}
 
     _: KW_ONLY
     observed: Literal["reports", "infections"] = "reports"

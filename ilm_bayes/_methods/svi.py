@@ -9,13 +9,14 @@ from typing import ClassVar
 
 from epibase import EpiData
 from epibase._core import MAX_DRAWS, PathLike, Progress, check_range, child_rng
+from ilm_bayes._checks.verdict import Check
 from ilm_bayes._methods.method import BuiltIn, check_storage
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._results.fit import ILMFit
 
-_CAUTION = (
-    "These draws are a variational approximation, whose intervals are often too narrow. Confirm "
-    "with nuts, on fewer regions if need be."
+_INDEPENDENT = (
+    "With so many regions the variational guide treats all unknowns as independent, which makes its "
+    "intervals several times too narrow. Confirm with nuts, on fewer regions."
 )
 
 
@@ -23,7 +24,8 @@ _CAUTION = (
 class Svi(BuiltIn):
     """A normal approximation to the posterior of `ILM.numpyro_model`, fitted by NumPyro's SVI.
 
-    Up to 1,500 unknowns the guide keeps their correlations, through the posterior's curvature.
+    Up to 1,500 unknowns the guide keeps their correlations, through the posterior's curvature,
+    and short exact chains from its draws tell whether it is too narrow.
     Beyond that it treats them as independent, and is several times too narrow.
 
     Attributes:
@@ -32,6 +34,7 @@ class Svi(BuiltIn):
     """
 
     name: ClassVar[str] = "svi"
+    _effort: ClassVar = {"steps": 40}
 
     _: KW_ONLY
     steps: int = 4_000
@@ -58,14 +61,20 @@ class Svi(BuiltIn):
 
         import jax
 
+        from ilm_bayes._methods.gradient.narrowness import explore, narrowness_check
         from ilm_bayes._methods.gradient.posterior import Posterior
-        from ilm_bayes._methods.gradient.variational import fit_guide
+        from ilm_bayes._methods.gradient.variational import MOST_WHITENED, fit_guide
 
         rng = child_rng(seed, "svi")
         with jax.enable_x64(True):
             posterior = Posterior.of(model, priors, outbreak)
             guide, settled = fit_guide(posterior, self.steps, rng, progress)
             sites = posterior.describe(guide.sample(self.draws, rng)[None])
+            if len(guide.centre) > MOST_WHITENED or not priors.free:
+                checks = [Check("approximation", False, _INDEPENDENT)] if priors.free else []
+            else:
+                explored = posterior.describe(explore(posterior, guide, rng))
+                checks = [narrowness_check(priors._scores(sites), priors._scores(explored))]
         unsettled = () if settled else ("The parameters were still moving. Ask for more steps.",)
         return ILMFit._from_sites(
             self.name,
@@ -76,5 +85,6 @@ class Svi(BuiltIn):
             seed=seed,
             seconds=time.perf_counter() - began,
             gradients=posterior.gradients,
-            notes=(*unsettled, _CAUTION),
+            notes=unsettled,
+            _own_checks=tuple(checks),
         )

@@ -361,23 +361,38 @@ class ILMFit(Stored):
         return _predictive.forecast(f"ilm-{self.method}", self.outbreak, future, self.notes)
 
     def to_xarray(self) -> xr.DataTree:
-        """The groups that ArviZ expects, on named `region` and `date` axes."""
-        from ilm_bayes._results.labelled import as_tree
+        """The groups that ArviZ expects.
 
+        The data are `reports`, with one entry a report, and also `cases`, by `date` and `region`.
+        """
+        import xarray as xr
+
+        from ilm_bayes._results import labelled
+
+        outbreak, regions = self.outbreak, self.outbreak.regions
         posterior = {name: self._derived[name] for name in self._shown}
         posterior |= {f"{name}_region": values for name, values in self.regional.items()}
-        prior = {name: self._prior_draws[name] for name in self._shown}
-        return as_tree(
-            self.method,
-            self.outbreak,
+        drawn = {name: self._prior_draws[name][0] for name in self.priors._names}
+        from_prior = self.model.simulate(drawn, outbreak.steps, seed=self.seed)[None]
+        groups = {
+            "posterior": labelled.by_draw(posterior, regions),
+            "prior": labelled.by_draw({name: self._prior_draws[name] for name in self._shown}),
+            "log_prior": labelled.by_draw(self.priors._log_densities(self.draws)),
+            "sample_stats": labelled.by_draw(self.sample_stats),
+        } | labelled.data_groups(
+            outbreak,
             self.model.regions.population,
-            posterior,
-            prior,
-            self.predict(),
+            self.predict().to_numpy(),
+            from_prior,
             self.log_likelihood,
-            self.sample_stats,
-            self.reproduction().draws,
         )
+        labelled.add_reproduction(groups, self.reproduction().draws)
+        groups["posterior"].attrs = {
+            "inference_library": "epiweave",
+            "method": self.method,
+            "days_in_step": outbreak.step,
+        }
+        return xr.DataTree.from_dict({name: group for name, group in groups.items() if group})
 
     def to_arviz(self) -> Any:
         """An `InferenceData` under ArviZ 0.x, a `DataTree` under 1.x."""
@@ -388,8 +403,11 @@ class ILMFit(Stored):
     def to_netcdf(self, path: PathLike) -> None:
         """Write a file that `arviz.from_netcdf` opens."""
         tree = self.to_xarray()
-        packed = {"cases": {"zlib": True, "complevel": 1}}
-        encoding = {node.path: packed for node in tree.children.values() if "cases" in node}
+        packed = {"zlib": True, "complevel": 1}
+        encoding = {
+            node.path: {name: packed for name in ("cases", "reports") if name in node.variables}
+            for node in tree.children.values()
+        }
         with atomic(path) as scratch:
             tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
 
@@ -423,9 +441,9 @@ class ILMFit(Stored):
         chosen = list(names or varying)
         if kind == "prior":
             return _plots.posteriors({self.method: self._derived}, self._prior_draws, chosen)
-        if kind == "pair":
-            return _plots.pair(self._derived, chosen, self.sample_stats.get("diverging"))
-        return (_plots.trace if kind == "trace" else _plots.rank)(self._derived, chosen)
+        from ilm_bayes._results.chain_plots import chain_plot
+
+        return chain_plot(kind, self._derived, chosen, self.sample_stats.get("diverging"))
 
     def __repr__(self) -> str:
         return f"ILMFit({self.method}; {self.draws['alpha0'].size:,} draws; {self.seconds:.0f} s)"

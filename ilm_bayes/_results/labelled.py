@@ -1,4 +1,8 @@
-"""A fit as the labelled groups that ArviZ reads. This module imports xarray."""
+"""A fit as the labelled groups that ArviZ reads. This module imports xarray.
+
+ArviZ takes every cell of a variable for an observation, so it gets `reports`, with an entry for
+each report. `cases` has the same numbers by date and region, for people.
+"""
 
 from __future__ import annotations
 
@@ -8,60 +12,84 @@ import numpy as np
 import xarray as xr
 
 from ilm_bayes._model.outbreak import Outbreak, as_reported
+from ilm_bayes._simulator.job import covered
+
+_DRAWS = ("chain", "draw")
+_GRID = ("date", "region")
+# The width of the noise that breaks ties in the log likelihood.
+_TIE_BREAK = 1e-7
 
 
-def _group(arrays: Mapping[str, np.ndarray], regions: tuple[str, ...]) -> xr.Dataset:
-    group = xr.Dataset({n: (("chain", "draw", "region")[: x.ndim], x) for n, x in arrays.items()})
+def by_draw(arrays: Mapping[str, np.ndarray], regions: tuple[str, ...] = ()) -> xr.Dataset:
+    """A group of arrays `[chain, draw]` or `[chain, draw, region]`."""
+    group = xr.Dataset({n: ((*_DRAWS, "region")[: x.ndim], x) for n, x in arrays.items()})
     labels = {d: list(regions) if d == "region" else np.arange(n) for d, n in group.sizes.items()}
     return group.assign_coords(labels)
 
 
-def as_tree(
-    method: str,
+def _by_report(outbreak: Outbreak, grid: np.ndarray) -> xr.Dataset:
+    """The cells of `[…, step, region]` at which there is a report."""
+    t, k = np.nonzero(outbreak.spans)
+    draws = dict(zip(_DRAWS, map(np.arange, grid.shape[:-2]), strict=False))
+    labels = {
+        "report": np.arange(len(t)),
+        "report_date": ("report", outbreak.dates[t]),
+        "report_region": ("report", np.array(outbreak.regions)[k]),
+    }
+    return xr.Dataset({"reports": ((*draws, "report"), grid[..., t, k])}, draws | labels)
+
+
+def _with_grid(group: xr.Dataset, outbreak: Outbreak, grid: np.ndarray, seen: bool) -> xr.Dataset:
+    """Add `cases`: unless it is to be `seen` by ArviZ, as a coordinate, which ArviZ passes over."""
+    axes = {"date": outbreak.dates, "region": list(outbreak.regions)}
+    cases = {"cases": ((*_DRAWS, *_GRID)[-grid.ndim :], grid)}
+    group = group.assign_coords(axes)
+    return group.assign(cases) if seen else group.assign_coords(cases)
+
+
+def data_groups(
     outbreak: Outbreak,
     population: np.ndarray,
-    posterior: Mapping[str, np.ndarray],
-    prior: Mapping[str, np.ndarray],
-    predicted: xr.DataArray,
+    predicted: np.ndarray,
+    from_prior: np.ndarray,
     log_likelihood: np.ndarray | None,
-    sample_stats: Mapping[str, np.ndarray],
-    reproduction: xr.DataArray,
-) -> xr.DataTree:
-    """Posterior, prior, predictive and observed data; for nuts, likelihood and statistics too."""
-    regions = outbreak.regions
-    # A report that totals several steps is compared with the simulated total.
-    totals = as_reported(outbreak, predicted.to_numpy())
-    predicted = predicted.copy(data=np.where(outbreak.spans > 1, totals, predicted))
-    axes = {"date": outbreak.dates, "region": list(regions)}
+) -> dict[str, xr.Dataset]:
+    """The groups of the data, given simulated cases `[chain, draw, step, region]`."""
+    counts, complete = np.nan_to_num(outbreak.counts).astype(int), bool(outbreak.spans.all())
+    totals = as_reported(outbreak, predicted)
+    # A report of several steps stands on the last, so the others hold none of it.
+    grid = np.where(covered(outbreak.spans), totals, predicted)
     groups = {
-        "posterior": _group(posterior, regions),
-        "prior": _group(prior, regions),
-        "posterior_predictive": predicted.to_dataset(),
-        "observed_data": xr.Dataset({"cases": (tuple(axes), outbreak.counts)}, axes),
+        "observed_data": _with_grid(
+            _by_report(outbreak, counts),
+            outbreak,
+            counts if complete else outbreak.counts,
+            complete,
+        ),
+        "posterior_predictive": _with_grid(_by_report(outbreak, totals), outbreak, grid, True),
+        "prior_predictive": _by_report(outbreak, as_reported(outbreak, from_prior)),
         "constant_data": xr.Dataset(
-            {
-                "population": ("region", population),
-                "steps_in_report": (tuple(axes), outbreak.spans),
-            },
-            axes,
+            {"population": ("region", population), "steps_in_report": (_GRID, outbreak.spans)},
+            {"date": outbreak.dates, "region": list(outbreak.regions)},
         ),
     }
-    plain = reproduction.drop_vars("informed")
-    groups["posterior"]["reproduction"] = plain[..., -len(regions) :].assign_coords(
-        region=list(regions)
-    )
-    groups["posterior"]["reproduction_all"] = plain.isel(region=0, drop=True)
-    groups["constant_data"]["reproduction_informed"] = (
-        "date",
-        reproduction["informed"].to_numpy()[:, 0],
-    )
     if log_likelihood is not None:
-        groups["log_likelihood"] = predicted.copy(data=log_likelihood).to_dataset()
-    if sample_stats:
-        groups["sample_stats"] = _group(sample_stats, regions)
-    groups["posterior"].attrs = {
-        "inference_library": "epiweave",
-        "method": method,
-        "days_in_step": outbreak.step,
-    }
-    return xr.DataTree.from_dict(groups)
+        # Where no draw expects a case, the log likelihood is the same in all, which ArviZ 1.x
+        # cannot smooth. Leaving such reports out would make two models' scores incomparable.
+        terms = log_likelihood + _TIE_BREAK * np.random.default_rng(0).random(log_likelihood.shape)
+        groups["log_likelihood"] = _with_grid(_by_report(outbreak, terms), outbreak, terms, False)
+        groups["log_likelihood"].attrs["note"] = (
+            "Given the latent path, which has seen each report. LOO from it checks the noise of "
+            "reports, but cannot tell structures of transmission apart: use compare with holdout."
+        )
+    return groups
+
+
+def add_reproduction(groups: dict[str, xr.Dataset], reproduction: xr.DataArray) -> None:
+    """Put R by date into the posterior, and the dates that the data inform among the constants."""
+    plain, regions = reproduction.drop_vars("informed"), groups["constant_data"].indexes["region"]
+    own = plain[..., -len(regions) :].assign_coords(region=regions)
+    groups["posterior"]["reproduction"] = own
+    groups["posterior"]["reproduction_all"] = plain.isel(region=0, drop=True)
+    informed = reproduction["informed"].to_numpy()[:, 0]
+    groups["constant_data"]["reproduction_informed"] = ("date", informed)

@@ -13,14 +13,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from epibase import InputError
 from epibase import _plotting as style
 from ilm_bayes._model.outbreak import Outbreak, spread_evenly
 from ilm_bayes._results.summary import LOGARITHMIC
 
 Draws = Mapping[str, np.ndarray]
 
-_MOST_PAIRED = 7
 _BANDS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -108,58 +106,6 @@ def posteriors(by_method: Mapping[str, Draws], prior_draws: Draws, names: Sequen
         ax.set(yticks=[], xlim=limits if limits[0] < limits[1] else None)
         style.title(ax, label)
     style.finish(figure, "Value", "Density, relative to its peak")
-    return figure
-
-
-def trace(draws: Draws, names: Sequence[str]) -> Figure:
-    """Each chain's draws in order."""
-    figure, axes = style.panels(len(names), columns=min(len(names), 3), height=1.6)
-    for ax, name in zip(axes, names, strict=True):
-        label, values = shown(name, draws[name])
-        for chain, line in enumerate(values):
-            ax.plot(line, linewidth=0.4, alpha=0.8, label=f"chain {chain}")
-        style.title(ax, label)
-    style.finish(figure, "Draw", "Value")
-    return figure
-
-
-def rank(draws: Draws, names: Sequence[str]) -> Figure:
-    """Each chain's histogram of pooled ranks, which is flat if the chains agree."""
-    figure, axes = style.panels(len(names), columns=min(len(names), 4))
-    for ax, name in zip(axes, names, strict=True):
-        values = draws[name]
-        ranks = (stats.rankdata(values).reshape(values.shape) - 0.5) / values.size
-        for chain, own in enumerate(ranks):
-            heights, edges = np.histogram(own, 12, (0, 1), density=True)
-            ax.stairs(chain + 0.55 * heights, edges, baseline=chain, fill=True)
-            ax.axhline(chain + 0.55, color=style.INK, linewidth=0.5, linestyle="--")
-        ax.set_yticks(range(len(values)))
-        style.title(ax, name)
-    style.finish(figure, "Rank among the draws of all chains", "Chain")
-    return figure
-
-
-def pair(draws: Draws, names: Sequence[str], diverging: np.ndarray | None) -> Figure:
-    """Scatter plots of the first few parameters against each other."""
-    columns = [shown(name, draws[name].ravel()) for name in names[:_MOST_PAIRED]]
-    if (size := len(columns) - 1) < 1:
-        raise InputError("A pair plot needs two parameters. Name more.")
-    diverged = np.zeros(len(columns[0][1]), bool) if diverging is None else diverging.ravel()
-    figure, axes = style.panels(size**2, columns=size, height=7.5 / max(size, 2))
-    for position, ax in enumerate(axes):
-        row, column = divmod(position, size)
-        if column > row:
-            ax.remove()
-            continue
-        (across, x), (up, y) = columns[column], columns[row + 1]
-        ax.plot(x, y, ".", markersize=1.5, alpha=0.3)
-        if diverged.any():
-            ax.plot(x[diverged], y[diverged], "x", color=style.VERMILION, label="divergent step")
-        ax.set(xlabel=across if row == size - 1 else "", ylabel=up if column == 0 else "")
-        ax.tick_params(labelbottom=row == size - 1, labelleft=column == 0)
-        ax.locator_params(nbins=3)
-    if size > 1:
-        style.finish(figure)
     return figure
 
 

@@ -155,10 +155,7 @@ class Job:
         """
         from ilm_bayes._simulator.particles import Seen, run_filter
 
-        covered = spans > 0
-        for t, k in np.argwhere(spans > 1):
-            covered[t + 1 - spans[t, k] : t, k] = True
-        arrays = np.nan_to_num(counts).astype(np.int64), covered, spans > 0
+        arrays = np.nan_to_num(counts).astype(np.int64), covered(spans), spans > 0
         seen, p = Seen(*map(np.ascontiguousarray, arrays)), self.lifted(0, self.count)
         model = (
             self._spread(p, 0, self.count),
@@ -218,6 +215,14 @@ class Job:
             **{name: _plain(p.get(name, unused), 2) for name in REGIONAL},
             **{name: _plain(p.get(name, unused), 1) for name in scalars},
         )
+
+
+def covered(spans: np.ndarray) -> np.ndarray:
+    """`[step, region]`: whether a step is part of a report, given how many each one totals."""
+    inside = spans > 0
+    for t, k in np.argwhere(spans > 1):
+        inside[t + 1 - spans[t, k] : t, k] = True
+    return inside
 
 
 def _rows(array: np.ndarray, first: int, last: int) -> np.ndarray:

@@ -75,6 +75,7 @@ class Classifier(BuiltIn):
     """
 
     name: ClassVar[str] = "classifier"
+    _effort: ClassVar = {"simulations": 500}
 
     _: KW_ONLY
     classifier: Any = None

@@ -24,7 +24,7 @@ _CURVATURE_DRAWS = 4
 _FIRST_RATE, _LAST_RATE = 0.05, 0.003
 _FIRST_SCALE = 0.1
 # Beyond so many unknowns, the curvature costs too much and is of little use.
-_MOST_WHITENED = 1_500
+MOST_WHITENED = 1_500
 # A parameter that moves by less than about 10% in the last round has settled.
 _SMALL_MOVE = 0.1
 
@@ -37,7 +37,7 @@ def fit_guide(
 ) -> tuple[Whitening, bool]:
     """The map from standard normals to the fitted approximation, and whether it has settled."""
     size, length = posterior.code.coordinates.size, steps // _ROUNDS
-    small = size <= _MOST_WHITENED
+    small = size <= MOST_WHITENED
     # With hundreds of regions the joint mode lies far from all typical draws, with absurd scales.
     whitening = (
         posterior.approximate(rng)[0]

@@ -1,0 +1,70 @@
+"""How far one posterior lies from another."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from ilm_bayes._results.fit import ILMFit
+from ilm_bayes._results.summary import on_scale
+from ilm_bayes._structure.parameters import DERIVED
+
+_MOST_DRAWS, _FEWEST_DRAWS, _FOLDS = 1_000, 50, 5
+COLUMNS = ["parameter", "shift", "width", "c2st"]
+
+
+def distances(fit: ILMFit, reference: ILMFit) -> pd.DataFrame:
+    """By parameter, the `shift` of the mean and the `width`, in the reference's deviations.
+
+    `c2st` is that of all parameters together. The parameters count as normal scores of their priors.
+    """
+    priors = reference.priors
+    ours, theirs = (priors._scores(x.draws) for x in (fit, reference))
+    both = [np.column_stack([z.ravel() for z in x.values()]) for x in (ours, theirs) if x]
+    accuracy = two_sample_accuracy(*both) if both else np.nan
+    for scores, source in ((ours, fit), (theirs, reference)):
+        scores |= {name: on_scale(name, source._derived[name]) for name in DERIVED}
+    rows = [
+        (name, (ours[name].mean() - z.mean()) / z.std(), ours[name].std() / z.std(), accuracy)
+        for name, z in theirs.items()
+        if np.ptp(z) > 0
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def two_sample_accuracy(draws: np.ndarray, reference: np.ndarray) -> float:
+    """How often a classifier tells two sets of draws apart: 0.5 if they are alike, up to 1.
+
+    This is the test of Lopez-Paz and Oquab (2017), by the better of a random forest and a quadratic
+    logistic regression. Each fold is an unbroken stretch of the distinct draws, or the classifier
+    would know a chain's draw by its neighbours, and a resampled one by its copies.
+    """
+    from sklearn.ensemble import RandomForestClassifier
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.model_selection import PredefinedSplit, cross_val_score
+    from sklearn.pipeline import make_pipeline
+    from sklearn.preprocessing import PolynomialFeatures
+
+    count = min(len(draws), len(reference), _MOST_DRAWS)
+    if count < _FEWEST_DRAWS:
+        return float("nan")
+    samples = [x[np.linspace(0, len(x) - 1, count).astype(int)] for x in (draws, reference)]
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(reference.T)))
+    whitening = axes / np.sqrt(variances.clip(min=1e-12)) @ axes.T
+    points = ((np.vstack(samples) - reference.mean(axis=0)) @ whitening).clip(-10, 10)
+    folds = PredefinedSplit(np.concatenate([_folds(x) for x in samples]))
+    classifiers = (
+        RandomForestClassifier(50, min_samples_leaf=5, random_state=0),
+        make_pipeline(PolynomialFeatures(2), LogisticRegression(C=0.05, max_iter=2_000)),
+    )
+    labels = np.repeat([0, 1], count)
+    return max(float(cross_val_score(c, points, labels, cv=folds).mean()) for c in classifiers)
+
+
+def _folds(draws: np.ndarray) -> np.ndarray:
+    """Equally large folds, in the order of first appearance, with all copies of a draw in one."""
+    _, first, copy_of = np.unique(draws, axis=0, return_index=True, return_inverse=True)
+    if len(first) < _FEWEST_DRAWS:
+        return np.arange(len(draws)) * _FOLDS // len(draws)
+    appears = first[copy_of.ravel()]
+    return np.asarray(np.sort(appears).searchsorted(appears) * _FOLDS // len(draws))

@@ -1,0 +1,1 @@
+"""Neural posterior estimation, with the sbi library."""

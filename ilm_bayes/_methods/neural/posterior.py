@@ -1,0 +1,240 @@
+"""An amortised neural posterior, trained on the simulator with the sbi library."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from concurrent.futures import Executor
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from epibase import EpiData, InputError
+from epibase._core import (
+    MAX_DRAWS,
+    PathLike,
+    Progress,
+    Stored,
+    check_range,
+    child_rng,
+    child_seed,
+    require,
+    run_tasks,
+)
+from ilm_bayes._checks.verdict import judged
+from ilm_bayes._methods.coordinates import Coordinates
+from ilm_bayes._methods.features import observed_features, simulate_in_batches, strangeness
+from ilm_bayes._methods.method import BuiltIn
+from ilm_bayes._methods.neural import network as _network
+from ilm_bayes._methods.neural.rounds import Proposal, reweigh
+from ilm_bayes._model.outbreak import Outbreak
+from ilm_bayes._results.fit import ILMFit
+
+_KEPT_SIMULATIONS = 5_000
+_WARN_ABOVE, _STOP_ABOVE = 1.5, 3.0
+_USUAL_ROUNDS, _LEAST_A_ROUND = 4, 2_500
+# Draws of the network from which a round's answer is resampled.
+_CANDIDATES = 20_000
+_LEAST_EFFECTIVE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Neural(BuiltIn):
+    """Neural posterior estimation: a mixture density network from curves to parameters.
+
+    `fit` works in rounds on one data set: each round simulates around the answer of the last, and
+    so sharpens it. `train` simulates from the whole prior, and gives a `NeuralPosterior` that
+    answers for any data of the same shape in a fraction of a second.
+
+    Attributes:
+        simulations: Epidemics to train on, in all rounds together.
+        epochs: The most passes over them; training also stops when it no longer improves.
+        draws: Posterior draws.
+        rounds: By default 4 in `fit`, while `calibrate` trains once for all its outbreaks.
+    """
+
+    name: ClassVar[str] = "neural"
+    _effort: ClassVar = {"simulations": 1_000}
+
+    _: KW_ONLY
+    simulations: int = 40_000
+    epochs: int = 40
+    draws: int = 1_000
+    rounds: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("simulations", self.simulations, 200, 5_000_000, whole=True)
+        check_range("epochs", self.epochs, 1, 10_000, whole=True)
+        check_range("draws", self.draws, 1, MAX_DRAWS, whole=True)
+        if self.rounds is not None:
+            check_range("rounds", self.rounds, 1, min(self.simulations // 200, 100), whole=True)
+
+    def fit(self, data: EpiData | Outbreak, *, seed: int = 0, **work: Any) -> ILMFit:
+        """Train for these data and draw from their posterior. Takes `train`'s keywords."""
+        began, outbreak = time.perf_counter(), self.model._observe_for(self.priors, data)
+        rounds = self.rounds or min(_USUAL_ROUNDS, max(self.simulations // _LEAST_A_ROUND, 1))
+        first = replace(self, simulations=self.simulations // rounds, rounds=1)
+        trained = first.train(outbreak, seed=seed, **work)
+        fit = trained.fit(outbreak, seed=seed)
+        if rounds > 1:
+            fit = _sharpen(trained, fit, rounds - 1, seed, work)
+        return replace(fit, seconds=time.perf_counter() - began, simulations=self.simulations)
+
+    def train(
+        self,
+        like: EpiData | Outbreak,
+        *,
+        seed: int = 0,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> NeuralPosterior:
+        """Train for data with the steps, origin and gaps of `like`; its counts are not used."""
+        require("sbi", "neural")
+        began = time.perf_counter()
+        model, priors, outbreak = self._prepare(like)
+        pattern = replace(outbreak, counts=outbreak.counts * 0)
+        parameters = priors.sample(self.simulations, seed=seed)
+        work: dict[str, Any] = {
+            "executor": executor,
+            "progress": progress,
+            "checkpoint": checkpoint,
+        }
+        features = simulate_in_batches(model, pattern, parameters, seed, "neural", work)
+        coordinates = Coordinates(model, priors, priors.free, 0.6 * outbreak.steps)
+        weights, scales = _learn(coordinates.forward(parameters), features, self.epochs, seed, work)
+        seconds = time.perf_counter() - began
+        kept = features[:_KEPT_SIMULATIONS].copy()
+        return NeuralPosterior(self, coordinates, pattern, weights, scales, kept, seconds)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NeuralPosterior(Stored):
+    """A trained network. It is itself a method: its `fit` needs no more simulations.
+
+    Attributes:
+        method: The settings that it was trained with.
+        seconds: Wall time of simulating and training.
+    """
+
+    name: ClassVar[str] = "neural"
+
+    method: Neural
+    _coordinates: Coordinates
+    _pattern: Outbreak
+    _weights: Mapping[str, np.ndarray]
+    _scales: Mapping[str, np.ndarray]
+    _simulated: np.ndarray
+    seconds: float
+
+    @cached_property
+    def _network(self) -> Any:
+        return _network.rebuild(self._weights, self._scales)
+
+    def fit(self, data: EpiData | Outbreak, *, seed: int = 0, **work: Any) -> ILMFit:
+        """Draw from the posterior. Data unlike the simulations get a warning, or are refused.
+
+        Draws are made in unbounded coordinates, so none is rejected and sampling cannot hang.
+        """
+        require("sbi", "neural")
+        began, pattern = time.perf_counter(), self._pattern
+        outbreak = replace(self.method.model, step=pattern.step).observe(data)
+        if outbreak.origin != pattern.origin or not np.array_equal(outbreak.spans, pattern.spans):
+            raise InputError(
+                f"The network was trained for {pattern.steps} steps from {pattern.origin}, and "
+                f"these data have {outbreak.steps} from {outbreak.origin}, or other gaps. Train "
+                "one for them."
+            )
+        model = replace(self._coordinates.model, start=outbreak.start)
+        observed = observed_features(model, outbreak)
+        strange = strangeness(self._simulated, observed)
+        if not strange <= _STOP_ABOVE:
+            raise InputError(
+                f"{_complaint(outbreak, strange)}, so the network's answer would mean nothing. "
+                "Check the start date, widen the priors, or use nuts."
+            )
+        positions = _network.draw(self._network, self._scales, observed, self.method.draws, seed)
+        draws = self._coordinates.backward(positions)
+        return ILMFit(
+            method=self.name,
+            model=model,
+            priors=self._coordinates.priors,
+            outbreak=outbreak,
+            draws={name: values[None] for name, values in draws.items()},
+            seed=seed,
+            seconds=time.perf_counter() - began,
+            notes=_extrapolating(outbreak, strange),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Workers rebuild the torch module from the weights.
+        return {name: value for name, value in vars(self).items() if name != "_network"}
+
+    def __repr__(self) -> str:
+        return f"NeuralPosterior({self.method.simulations:,} simulations; {self.seconds:.0f} s)"
+
+
+def _learn(
+    positions: np.ndarray, features: np.ndarray, epochs: int, seed: int, work: Mapping[str, Any]
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """A network's weights, and the scales of what it learned from."""
+    scales = _network.scales_of(positions, features)
+    task = (
+        _network.standard(positions, scales["positions"]),
+        _network.standard(features, scales["features"]),
+        epochs,
+        seed,
+    )
+    here = {**work, "executor": None}
+    return run_tasks(_network.train_network, [task], label="Training the network", **here)[
+        0
+    ], scales
+
+
+def _sharpen(
+    first: NeuralPosterior, fit: ILMFit, rounds: int, seed: int, work: Mapping[str, Any]
+) -> ILMFit:
+    """The later rounds. Each network learns the posterior under its proposal, and is reweighed."""
+    coordinates, method, rng = first._coordinates, first.method, child_rng(seed, "rounds")
+    observed = observed_features(fit.model, fit.outbreak)
+    answer = _network.draw(first._network, first._scales, observed, _CANDIDATES, seed)
+    for own in (child_seed(seed, "round", number) for number in range(rounds)):
+        proposal = Proposal.around(answer)
+        whitened = proposal.sample(method.simulations, rng)
+        parameters = pd.DataFrame(coordinates.backward(proposal.position(whitened)))
+        features = simulate_in_batches(fit.model, first._pattern, parameters, own, "neural", work)
+        weights, scales = _learn(whitened, features, method.epochs, own, work)
+        found = _network.draw(_network.rebuild(weights, scales), scales, observed, _CANDIDATES, own)
+        positions = proposal.position(found)
+        log_weights = coordinates.log_prior(positions) - proposal.log_density(found)
+        answer, effective = reweigh(positions, log_weights, max(_CANDIDATES, method.draws), rng)
+    check = judged(
+        "reweighting",
+        effective >= _LEAST_EFFECTIVE,
+        f"Reweighed to the prior, the last round's draws are worth {effective:,.0f}.",
+        "That is too few for intervals. Ask for more simulations, or fewer rounds.",
+    )
+    strange = strangeness(features[:_KEPT_SIMULATIONS], observed)
+    draws = coordinates.backward(answer[: method.draws])
+    return replace(
+        fit,
+        draws={name: values[None] for name, values in draws.items()},
+        notes=_extrapolating(fit.outbreak, strange),
+        _own_checks=(check,),
+    )
+
+
+def _complaint(outbreak: Outbreak, strange: float) -> str:
+    return (
+        f"The curves of {outbreak.origin} and its neighbours are unlike the simulations "
+        f"({strange:.1f} times as far from the nearest as simulations are from each other)"
+    )
+
+
+def _extrapolating(outbreak: Outbreak, strange: float) -> tuple[str, ...]:
+    advice = "so the network is extrapolating. Check the model, or use nuts."
+    return (f"{_complaint(outbreak, strange)}, {advice}",) if strange > _WARN_ABOVE else ()

@@ -1,29 +1,22 @@
 """Whether the reports follow the course that the model's structure allows.
 
-A wrong structure leaves residuals that stay on one side for weeks. Each contrast of residuals over
-time is a standard normal under a right model, given the true parameters and path. The fit absorbs a
-share v of its variance, which is its variance over the posterior, so its posterior mean m is judged
-as m / √(1 − v). That is the score test for such a departure, with all else integrated out.
+A wrong structure leaves residuals that stay on one side for weeks.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
+from ilm_bayes._checks.residuals import Residuals
 from ilm_bayes._checks.verdict import Check
-from ilm_bayes._model.outbreak import Outbreak, as_reported
+from ilm_bayes._model.outbreak import Outbreak
+from ilm_bayes._model.priors import Priors, normal_score
 from ilm_bayes._structure.structure import Structure
 
-_DRAWS = 200
 _LEVEL, _LEVEL_OF_STOP = 0.02, 0.02
-# The posterior variance is known only roughly, from few draws of an approximate likelihood.
-_LEAST_LEFT = 0.15
-# One wild report says nothing of the course.
-_MOST_SCORE = 3.5
 # Smaller departures matter to nobody, however sure. A walk only claims to be a smooth course, and a
 # fifth more cases over some weeks moves log R by under 0.1.
 _SMALL_RATIO, _SMALL_RATIO_OF_WALK = 0.1, 0.2
@@ -33,70 +26,25 @@ _PATTERNS = ((1,), (1, -1), (-0.5, 1, -0.5))
 _DAYS_BEFORE_STOP, _SHORTEST_TAIL = 5, 5
 
 
-@dataclass(frozen=True)
-class Residuals:
-    """Normal scores of the reports, summed over the regions.
-
-    Attributes:
-        pooled: `[draw, step]`.
-        variance: Of each step's sum, under a right model.
-        observed: Each step's cases.
-        expected: What the fit expects of them.
-    """
-
-    pooled: np.ndarray
-    variance: np.ndarray
-    observed: np.ndarray
-    expected: np.ndarray
-
-    @classmethod
-    def of(
-        cls,
-        structure: Structure,
-        outbreak: Outbreak,
-        values: Mapping[str, np.ndarray],
-        infections: np.ndarray,
-    ) -> Residuals:
-        """About the latent paths `infections`, which go with the draws `values`."""
-        rows = np.unique(np.linspace(0, len(infections) - 1, _DRAWS).astype(int))
-        p = structure.lift({name: x[rows] for name, x in values.items()}, batched=True)
-        due = as_reported(outbreak, structure.due_reports(p, infections[rows].astype(float)))
-        mean, excess = structure.report_noise(p, due, outbreak.spans)
-        scores, variance = _normal_scores(np.nan_to_num(outbreak.counts), mean, excess)
-        # Regions count by how well they show a relative change, and a little where nothing is due.
-        weights = np.sqrt((mean / (1 + excess)).mean(axis=0) + 0.5) * (outbreak.spans > 0)
-        pooled, variance = (weights * scores).sum(axis=2), (weights**2 * variance).sum(axis=1)
-        if outbreak.step == 1:
-            pooled = _without_weekdays(pooled, variance)
-        return cls(
-            pooled, variance, np.nansum(outbreak.counts, axis=1), due.mean(axis=0).sum(axis=1)
-        )
-
-    def z(self, contrasts: np.ndarray) -> np.ndarray:
-        """The test statistic of each row of `[contrast, step]`."""
-        tests = self.pooled @ contrasts.T / np.sqrt(contrasts**2 @ self.variance + 1e-30)
-        left = np.maximum(1 - tests.var(axis=0), _LEAST_LEFT)
-        return np.asarray(tests.mean(axis=0) / np.sqrt(left * self._shared_noise()))
-
-    def _shared_noise(self) -> float:
-        """How much more the sums vary from step to step than those of independent regions would.
-
-        A holiday lowers all regions' reports at once, and is no change of course.
-        """
-        active = self.variance > 0.5
-        if active.sum() < 10:
-            return 1.0
-        steps = np.diff(self.pooled.mean(axis=0)[active] / np.sqrt(self.variance[active]))
-        # Less the estimate's standard error, or chance alone would cost power.
-        return max(float(np.mean(steps**2)) / 2 - np.sqrt(3 / len(steps)), 1.0)
-
-    def gap(self, stretch: slice, power: float) -> float:
-        """Observed less expected cases, over the expected ones to this power."""
-        expected = self.expected[stretch].sum()
-        return float(abs(self.observed[stretch].sum() - expected) / (expected + 1) ** power)
+def structure_checks(
+    structure: Structure,
+    priors: Priors,
+    outbreak: Outbreak,
+    values: Mapping[str, np.ndarray],
+    infections: np.ndarray,
+) -> list[Check]:
+    """Judge the residuals about the latent paths `infections`, which go with the draws `values`."""
+    residuals, rows = Residuals.of(structure, outbreak, values, infections), []
+    if structure.stops and priors.residual == 0:
+        delay_score = None
+        if "p_delay" in priors.free:
+            # By region, if the regions have their own: the middle one stands for all.
+            delay_score = float(normal_score(priors.p_delay, np.median(values["p_delay"])))
+        rows += _stop_check(residuals, outbreak, float(np.median(values["t_stop"])), delay_score)
+    return [*rows, _course_check(residuals, structure, outbreak, priors.free)]
 
 
-def course_check(
+def _course_check(
     residuals: Residuals, structure: Structure, outbreak: Outbreak, free: tuple[str, ...]
 ) -> Check:
     """Scan the whole outbreak for a stretch in which the reports leave the fitted course."""
@@ -123,7 +71,7 @@ def course_check(
     return Check("course", False, _message(fact, structure, free))
 
 
-def stop_check(
+def _stop_check(
     residuals: Residuals, outbreak: Outbreak, stop: float, delay_score: float | None
 ) -> list[Check]:
     """Look for the two marks of transmission that went on after a supposed dead stop.
@@ -151,42 +99,6 @@ def stop_check(
         f"(p = {p_value:.1g}). Transmission probably went on. Try --transmission walk."
     )
     return [Check("dead_stop", False, text)]
-
-
-def _normal_scores(
-    counts: np.ndarray, mean: np.ndarray, excess: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each count's expected normal score `[draw, step, region]`, and its variance by cell."""
-    size, chance = mean / excess, 1 / (1 + excess)
-    below, upto = (stats.nbinom.cdf(counts - less, size, chance) for less in (1, 0))
-    limit = special.ndtr(-_MOST_SCORE)
-
-    def height(level: np.ndarray) -> np.ndarray:
-        return np.asarray(stats.norm.pdf(special.ndtri(level)))
-
-    narrow = upto - below < 1e-9
-    scores = np.where(
-        narrow,
-        special.ndtri(upto.clip(limit, 1 - limit)),
-        (height(below) - height(upto)) / np.where(narrow, 1, upto - below),
-    )
-    # All scores that stand for a count of zero are merged, and their variance is lost. A little
-    # is kept, so that cases where none are due can be judged.
-    zero = (chance**size).mean(axis=0).clip(1e-9, 1 - 1e-9)
-    edge = height(zero)
-    variance = np.maximum(1 - zero + special.ndtri(zero) * edge + edge**2 / zero, 0.1)
-    return scores.clip(-_MOST_SCORE, _MOST_SCORE), variance
-
-
-def _without_weekdays(pooled: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Remove a weekly rhythm, which is no change of course, as far as it stands out from noise."""
-    weekday = np.arange(len(variance))[:, None] % 7 == np.arange(7)
-    weights = variance @ weekday + 1e-9
-    effects = pooled.mean(axis=0) @ weekday / weights
-    effects -= effects @ weights / weights.sum()
-    # James and Stein's shrinkage, with six degrees of freedom.
-    kept = max(1 - 6 / (effects**2 @ weights + 1e-9), 0.0)
-    return np.asarray(pooled - kept * variance * (weekday @ effects))
 
 
 def _contrasts(

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,25 +15,34 @@ from epibase._core import (
     PathLike,
     Progress,
     Stored,
+    check_choice,
     check_range,
     child_rng,
     child_seed,
     run_tasks,
     summary_html,
 )
-from ilm_bayes._comparison.compare import Methods, attempt, by_name, common_ground
+from ilm_bayes._comparison import distance
+from ilm_bayes._comparison.entrants import (
+    Methods,
+    attempt,
+    by_name,
+    common_ground,
+    reference_among,
+    with_budgets,
+)
+from ilm_bayes._comparison.tasks import LEAST_CASES, Task, draw_outbreak
 from ilm_bayes._methods.method import Method
 from ilm_bayes._methods.neural.posterior import Neural
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
+from ilm_bayes._results.fit import ILMFit
 from ilm_bayes._results.summary import LOGARITHMIC, on_scale
 from ilm_bayes._structure.growth import derive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_TRIES_AN_OUTBREAK = 50
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +52,7 @@ class Calibration(Stored):
     Attributes:
         table: One row a method, outbreak and parameter: `truth`, `estimate`, the 90% interval
             `low, high`, the truth's `rank` among the draws from 0 to 1, and the fit's cost.
+            With a reference, also the `shift`, `width` and `c2st` of `Comparison.distances`.
         failures: `method, outbreak, reason` for each refusal.
         training: Seconds and simulations spent once, for all outbreaks, by method.
     """
@@ -49,6 +60,12 @@ class Calibration(Stored):
     table: pd.DataFrame
     failures: pd.DataFrame
     training: dict[str, tuple[float, int]]
+    _reference: str | None = field(default=None, kw_only=True)
+
+    @property
+    def reference(self) -> str | None:
+        """The method by whose posteriors the others are measured, if there is one."""
+        return self._reference
 
     def to_frame(self) -> pd.DataFrame:
         """A copy of `table`."""
@@ -57,7 +74,9 @@ class Calibration(Stored):
     def summary(self) -> pd.DataFrame:
         """Bias, RMSE, 90% coverage and width, and a test that the ranks are uniform.
 
-        Parameters that span orders of magnitude are measured on the natural log `scale`.
+        Parameters that span orders of magnitude are measured on the natural log `scale`. With a
+        reference, `shift` is the root mean square shift from its mean, and `width` the geometric
+        mean of the width over its width.
         """
         from scipy import stats
 
@@ -74,22 +93,36 @@ class Calibration(Stored):
                 "width_90": np.mean(high - low),
                 "rank_p_value": stats.kstest(own["rank"], "uniform").pvalue,
             }
+            if "shift" in own and own["shift"].notna().any():
+                rows[method, name]["shift"] = np.sqrt((own["shift"] ** 2).mean())
+                rows[method, name]["width"] = np.exp(np.log(own["width"].clip(1e-9)).mean())
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["method", "parameter"])
 
     def cost(self) -> pd.DataFrame:
-        """Each method's fits, their median seconds and simulations, and its one-off training."""
+        """Each method's fits, their median seconds and simulations, and its one-off training.
+
+        With a reference, `c2st` is the mean two-sample accuracy against it.
+        """
         fits = self.table.drop_duplicates(["method", "outbreak"]).groupby("method", sort=False)
         table = fits[["seconds", "simulations"]].median()
         table.insert(0, "fits", fits.size())
         spent = [self.training.get(method, (0.0, 0)) for method in table.index]
         table[["training_seconds", "training_simulations"]] = spent
+        if "c2st" in self.table:
+            table["c2st"] = fits["c2st"].mean()
         return table
 
-    def plot(self) -> Figure:
-        """The truth's ranks against the uniform distribution, by parameter."""
-        from ilm_bayes._results.plots import calibration
+    def plot(self, kind: str = "ranks") -> Figure:
+        """Draw the truth's `ranks` against uniform ones, or each method's error against its `cost`."""
+        from ilm_bayes._comparison import plots
 
-        return calibration(self.table)
+        check_choice("plot", kind, ("ranks", "cost"))
+        if kind == "ranks":
+            return plots.calibration(self.table)
+        cost = self.cost()
+        measured = self.table.reindex(columns=["method", "c2st"]).dropna()
+        seconds = cost["seconds"] + cost["training_seconds"]
+        return plots.error_against_seconds(measured, seconds, self._reference)
 
     def __repr__(self) -> str:
         methods = ", ".join(self.table["method"].unique())
@@ -104,12 +137,15 @@ class Calibration(Stored):
 def calibrate(
     methods: Methods,
     *,
-    steps: int,
+    steps: int | None = None,
+    task: Task | None = None,
     outbreaks: int = 100,
-    least_cases: int = 20,
+    least_cases: int = LEAST_CASES,
     seed: int = 0,
     model: ILM | None = None,
     priors: Priors | None = None,
+    reference: str | None = None,
+    budgets: Sequence[float] = (),
     executor: Executor | None = None,
     progress: Progress | None = None,
     checkpoint: PathLike | None = None,
@@ -117,60 +153,63 @@ def calibrate(
     """Draw parameters from the priors, simulate, fit with each method, and compare with the truth.
 
     Args:
-        methods: As in `compare`. A `Neural` is trained once, for all the outbreaks.
+        methods: As in `compare`. A `Neural` is trained once for all the outbreaks, unless its
+            `rounds` are over 1.
         steps: The length of each outbreak.
+        task: A named problem, in place of `steps`, `model` and `priors`; see `task`.
         outbreaks: How many. A longer study begins with the outbreaks of a shorter one.
         least_cases: Smaller outbreaks are drawn again. A choice that rests on the data alone does
             not disturb calibration.
         seed: Fixes the outbreaks and the fits.
         model: What is simulated; by default the model that the methods share.
         priors: Where the truth comes from; by default the priors that the methods share.
+        reference: As in `compare`.
+        budgets: As in `compare`.
         executor: Where the fits run; the result does not depend on it.
         progress: Told after each fit.
         checkpoint: A folder from which an interrupted study resumes.
+
+    Returns:
+        Each fit's errors, and its distance from the reference's fit of the same outbreak.
     """
     check_range("outbreaks", outbreaks, 1, 100_000, whole=True)
     check_range("least_cases", least_cases, 1)
+    if (task is None) == (steps is None) or (task and (model or priors)):
+        raise InputError("Give either a task, or steps with the model and priors to simulate.")
+    steps, model, priors = (task.steps, task.model, task.priors) if task else (steps, model, priors)
+    assert steps is not None
     named = by_name(methods)
+    reference = reference_among(named, reference)
+    named = with_budgets(named, budgets, reference)
     model, priors = common_ground(named, model, priors)
     priors = priors.scaled_to(model, steps)
     cases = [draw_outbreak(model, priors, steps, least_cases, seed, i) for i in range(outbreaks)]
     work: dict[str, Any] = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
     tables, failures, training = [], [], {}
-    for name, method in named.items():
-        if isinstance(method, Neural):
+    exact: list[Mapping[str, np.ndarray] | None] = [None] * outbreaks
+    for name in sorted(named, key=lambda name: name != reference):
+        method = named[name]
+        if isinstance(method, Neural) and (method.rounds or 1) == 1:
             method = method.train(cases[0][1], seed=child_seed(seed, "training"), **work)
             training[name] = (method.seconds, method.method.simulations)
+        # A method that is measured against itself must not repeat the reference's random numbers.
+        stream = ("fit",) if name == reference or not reference else ("fit", "rival")
         tasks = [
-            (name, method, model, priors, *case, child_seed(seed, "fit", i))
+            (name, method, model, priors, *case, child_seed(seed, *stream, i), exact[i])
             for i, case in enumerate(cases)
         ]
         for i, result in enumerate(run_tasks(_recover, tasks, label=f"Fitting {name}", **work)):
             if isinstance(result, str):
                 failures.append((name, i, result))
-            else:
-                tables.append(result.assign(method=name, outbreak=i))
+                continue
+            tables.append(result[0].assign(method=name, outbreak=i))
+            if name == reference:
+                exact[i] = result[1]
     if not tables:
         raise InputError(f"Every fit was refused. The first: {failures[0][2]}")
     table = pd.concat(tables).set_index(["method", "outbreak"]).reset_index()
     refusals = pd.DataFrame(failures, columns=["method", "outbreak", "reason"])
-    return Calibration(table, refusals, training)
-
-
-def draw_outbreak(
-    model: ILM, priors: Priors, steps: int, least_cases: int, seed: int, number: int
-) -> tuple[dict[str, float], Outbreak]:
-    """Parameters from complete priors, and an outbreak of theirs that is large enough."""
-    truths = priors.sample(_TRIES_AN_OUTBREAK, seed=child_seed(seed, "truth", number))
-    for i, row in truths.iterrows():
-        truth = {str(name): float(value) for name, value in row.items()}
-        outbreak = model.outbreak(truth, steps, seed=child_seed(seed, "outbreak", number, i))
-        if outbreak.counts.sum() >= least_cases:
-            return truth, outbreak
-    raise InputError(
-        f"None of {_TRIES_AN_OUTBREAK} outbreaks from these priors reached {least_cases} cases. "
-        "Raise the prior of alpha0, add steps, or lower least_cases."
-    )
+    return Calibration(table, refusals, training, _reference=reference)
 
 
 def _recover(
@@ -181,7 +220,9 @@ def _recover(
     truth: dict[str, float],
     outbreak: Outbreak,
     seed: int,
-) -> pd.DataFrame | str:
+    exact: Mapping[str, np.ndarray] | None,
+) -> tuple[pd.DataFrame, Mapping[str, np.ndarray]] | str:
+    """One fit's rows of the table, and its draws; or its reason for refusing."""
     fit = attempt(name, method, model, priors, outbreak, seed)
     if isinstance(fit, str):
         return fit
@@ -197,4 +238,8 @@ def _recover(
         point = estimate.get(parameter, np.median(draws))
         rows.append((parameter, value, point, low, high, rank / (len(draws) + 1)))
     table = pd.DataFrame(rows, columns=["parameter", "truth", "estimate", "low", "high", "rank"])
-    return table.assign(seconds=fit.seconds, simulations=fit.simulations)
+    table = table.assign(seconds=fit.seconds, simulations=fit.simulations)
+    if exact is not None:
+        reference = ILMFit("reference", fit.model, priors, outbreak, exact)
+        table = table.merge(distance.distances(fit, reference), "left", "parameter")
+    return table, fit.draws

@@ -2,18 +2,39 @@
 
 from __future__ import annotations
 
-import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from epibase import EpiData, InputError
-from epibase._core import PathLike, Progress, Stored, fingerprint, run_tasks, summary_html
-from ilm_bayes._methods.method import BuiltIn, Method
+from epibase._core import (
+    PathLike,
+    Progress,
+    Stored,
+    check_choice,
+    check_range,
+    child_seed,
+    run_tasks,
+    summary_html,
+)
+from ilm_bayes._comparison import distance
+from ilm_bayes._comparison.entrants import (
+    Methods,
+    attempt,
+    by_name,
+    common_ground,
+    family,
+    held_by,
+    reference_among,
+    same_posterior,
+    with_budgets,
+)
+from ilm_bayes._comparison.holdout import hold_back, score_holdout
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
@@ -22,8 +43,6 @@ from ilm_bayes._results.predictive import coverage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-Methods = Iterable[Method] | Mapping[str, Method]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,12 +56,27 @@ class Comparison(Stored):
 
     fits: Mapping[str, ILMFit]
     failures: Mapping[str, str] = field(default_factory=dict)
+    _reference: str | None = field(default=None, kw_only=True)
+    _holdout: int = field(default=0, kw_only=True)
+    _foretold: Mapping[str, Mapping[str, float]] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def reference(self) -> str | None:
+        """The method by whose posterior the others are measured, if there is one."""
+        return self._reference
+
+    @property
+    def holdout(self) -> int:
+        """The last days that were held back for a second fit and its forecast; 0 if none."""
+        return self._holdout
 
     def to_frame(self) -> pd.DataFrame:
-        """Each method's cost, and its predictive scores on the data that it was fitted to.
+        """Each method's cost, its distance from the reference, and its predictive scores.
 
         `crps` and `coverage_90` score fresh epidemics, and `replay_crps` those conditioned on this
-        outbreak; see `ILMFit.predict`.
+        outbreak; see `ILMFit.predict`. Both have seen the data, and cannot rank structures. With
+        a holdout, `holdout_crps` can: it scores each region's weekly totals in the days held back,
+        and `holdout_log_crps` their logarithms. For `c2st`, see `distances`.
         """
         rows = {}
         for name, fit in self.fits.items():
@@ -56,7 +90,30 @@ class Comparison(Stored):
                 "replay_crps": replay["crps"].mean(),
                 "passes_checks": fit.verdict().ok,
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+        if len(self._distances):
+            table["c2st"] = self._distances.groupby("method")["c2st"].first()
+        return table.join(pd.DataFrame.from_dict(dict(self._foretold), orient="index"))
+
+    def distances(self) -> pd.DataFrame:
+        """How far each method's posterior lies from the reference's, by parameter.
+
+        `shift` is the difference of the means and `width` the standard deviation, both in the
+        reference's deviations, so 0 and 1 are best. `c2st` is how often a classifier tells the two
+        sets of draws apart by all parameters: 0.5 is best and 1 worst. Fits of another structure or
+        other priors than the reference's have no rows.
+        """
+        return self._distances.set_index(["method", "parameter"])
+
+    @cached_property
+    def _distances(self) -> pd.DataFrame:
+        reference = self.fits.get(self._reference or "")
+        tables = [
+            distance.distances(fit, reference).assign(method=name)
+            for name, fit in self.fits.items()
+            if reference and fit is not reference and same_posterior(fit, reference)
+        ]
+        return pd.concat(tables) if tables else pd.DataFrame(columns=[*distance.COLUMNS, "method"])
 
     def summary(self) -> pd.DataFrame:
         """Each method's estimate and 90% interval of each parameter."""
@@ -64,15 +121,23 @@ class Comparison(Stored):
         table = pd.concat(tables, names=["method"]).swaplevel()
         return table.loc[table.index.unique("parameter")]
 
-    def plot(self) -> Figure:
-        """The methods' posteriors over the prior."""
+    def plot(self, kind: str = "posteriors") -> Figure:
+        """Draw the methods' `posteriors` over the prior, or their error against their `cost`."""
+        from ilm_bayes._comparison.plots import error_against_seconds
         from ilm_bayes._results.plots import posteriors
 
-        fits = list(self.fits.values())
-        names = [name for name in fits[0]._shown if np.ptp(fits[0]._prior_draws[name]) > 0]
-        return posteriors(
-            {k: fit._derived for k, fit in self.fits.items()}, fits[0]._prior_draws, names
-        )
+        check_choice("plot", kind, ("posteriors", "cost"))
+        if kind == "cost":
+            seconds = pd.Series({name: fit.seconds for name, fit in self.fits.items()})
+            return error_against_seconds(self._distances, seconds, self._reference)
+        first = next(iter(self.fits.values()))
+        names = [
+            name
+            for name in first._shown
+            if np.ptp(first._prior_draws[name]) > 0
+            and all(name in fit._derived for fit in self.fits.values())
+        ]
+        return posteriors({k: x._derived for k, x in self.fits.items()}, first._prior_draws, names)
 
     def __repr__(self) -> str:
         return f"Comparison({', '.join(self.fits)})"
@@ -89,6 +154,9 @@ def compare(
     seed: int = 0,
     model: ILM | None = None,
     priors: Priors | None = None,
+    reference: str | None = None,
+    budgets: Sequence[float] = (),
+    holdout: int = 0,
     executor: Executor | None = None,
     progress: Progress | None = None,
     checkpoint: PathLike | None = None,
@@ -101,79 +169,61 @@ def compare(
         seed: Given to each method.
         model: By default the one that the methods share.
         priors: By default those that the methods share.
+        reference: The label of the method whose posterior the others are measured by. By default
+            `pmcmc` if it is there, or else `nuts`.
+        budgets: Factors on each method's effort, such as `(0.25, 1, 4)`. Each gives a fit.
+        holdout: If not 0, each method is also fitted without so many last days, and scored on its
+            forecast of them. The methods may then differ in their models and priors, and that
+            score ranks the structures.
         executor: Where built-in methods simulate and train.
         progress: Told how the work goes.
         checkpoint: A folder from which an interrupted comparison resumes.
+
+    Returns:
+        The fits, with their scores and their distances from the reference.
     """
+    check_range("holdout", holdout, 0, whole=True)
     named = by_name(methods)
-    model, priors = common_ground(named, model, priors)
-    outbreak, fits, failures = model._observe_for(priors, data), {}, {}
+    chosen = reference_among(named, reference)
+    named = with_budgets(named, budgets, chosen)
+    if holdout:
+        held = [held_by(m, model, priors) for m in named.values() if hasattr(m, "model")]
+        model, priors = (model, priors) if model or not held else held[0]
+        grounds = {name: held_by(method, model, priors) for name, method in named.items()}
+    else:
+        grounds = dict.fromkeys(named, common_ground(named, model, priors))
+    outbreaks = {name: m._observe_for(p, data) for name, (m, p) in grounds.items()}
+    # One record of the held-back days serves all, though structures clean the start differently.
+    whole = next(iter(outbreaks.values()))
+    if holdout and any(
+        x.step != whole.step or x.regions != whole.regions for x in outbreaks.values()
+    ):
+        raise InputError("The models differ in their regions or their step. Give all the same.")
+    early = hold_back(data, whole, holdout) if holdout else None
     work: dict[str, Any] = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
 
     def fit_one(*task: Any) -> ILMFit | str:
         return attempt(*task, **work)
 
-    for name, method in named.items():
-        task = (name, method, model, priors, outbreak, seed)
-        (result,) = run_tasks(fit_one, [task], checkpoint=checkpoint)
-        if isinstance(result, str):
+    def run(name: str, outbreak: Outbreak) -> ILMFit | str:
+        # Another budget of the reference's method must not repeat its random numbers.
+        own = child_seed(seed, name) if family(name) != name else seed
+        task = (name, named[name], *grounds[name], outbreak, own)
+        return run_tasks(fit_one, [task], checkpoint=checkpoint)[0]
+
+    fits, failures, foretold = {}, {}, {}
+    for name, (own_model, own_priors) in grounds.items():
+        if isinstance(result := run(name, outbreaks[name]), str):
             failures[name] = result
-        else:
-            fits[name] = result
+            continue
+        fits[name] = result
+        if early is not None:
+            if isinstance(result := run(name, own_model._observe_for(own_priors, early)), str):
+                failures[f"{name}, without the last {holdout} days"] = result
+            else:
+                foretold[name] = score_holdout(result, whole)
     if not fits:
         raise InputError(" ".join(dict.fromkeys(failures.values())))
-    return Comparison(fits, failures)
-
-
-def by_name(methods: Methods) -> dict[str, Method]:
-    """The methods under distinct labels."""
-    if isinstance(methods, Mapping):
-        named = dict(methods)
-    else:
-        listed = list(methods)
-        named = {getattr(method, "name", type(method).__name__): method for method in listed}
-        if len(named) < len(listed):
-            raise InputError("Two methods have the same name. Give a mapping of label to method.")
-    if not named or not all(hasattr(method, "fit") for method in named.values()):
-        raise InputError("Give one or more methods, each an object with `fit(data, seed=…)`.")
-    return named
-
-
-def common_ground(
-    methods: Mapping[str, Method], model: ILM | None, priors: Priors | None
-) -> tuple[ILM, Priors]:
-    """The model and priors that are given, or else those that all the methods hold."""
-    settings = [getattr(method, "method", method) for method in methods.values()]
-    found: list[Any] = []
-    for what, given in (("model", model), ("priors", priors)):
-        held = {
-            id(x): x for x in (getattr(s, what, None) for s in settings) if isinstance(x, Stored)
-        }
-        if given is None and len(held) > 1 and len(set(map(_identity, held.values()))) > 1:
-            raise InputError(f"The methods differ in their {what}. Say which is meant: {what}=…")
-        found.append(next(iter(held.values()), None) if given is None else given)
-    if found[0] is None:
-        raise InputError("No method holds a model. Give one: model=ILM(…).")
-    return found[0], Priors() if found[1] is None else found[1]
-
-
-def _identity(setting: Stored) -> object:
-    try:
-        return fingerprint(setting)
-    except InputError:
-        # It holds a function of the user's own.
-        return id(setting)
-
-
-def attempt(
-    name: str, method: Method, model: ILM, priors: Priors, data: Outbreak, seed: int, **work: Any
-) -> ILMFit | str:
-    """A method's result as an `ILMFit`, or its reason for refusing the data."""
-    began = time.perf_counter()
-    try:
-        result = method.fit(data, seed=seed, **(work if isinstance(method, BuiltIn) else {}))
-    except InputError as error:
-        return str(error)
-    if not isinstance(result, ILMFit):
-        result = ILMFit.from_draws(name, model, priors, data, result, seed=seed)
-    return replace(result, seconds=result.seconds or time.perf_counter() - began)
+    if chosen not in fits:
+        chosen = None if reference else reference_among({n: named[n] for n in fits}, None)
+    return Comparison(fits, failures, _reference=chosen, _holdout=holdout, _foretold=foretold)

@@ -16,7 +16,7 @@ COLUMNS = ["parameter", "shift", "width", "c2st"]
 def distances(fit: ILMFit, reference: ILMFit) -> pd.DataFrame:
     """By parameter, the `shift` of the mean and the `width`, in the reference's deviations.
 
-    `c2st` is that of all parameters together. The parameters count as normal scores of their priors.
+    `c2st` is that of all parameters together. They count as normal scores of their priors.
     """
     priors = reference.priors
     ours, theirs = (priors._scores(x.draws) for x in (fit, reference))

@@ -15,8 +15,8 @@ from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._results.fit import ILMFit
 
 _INDEPENDENT = (
-    "With so many regions the variational guide treats all unknowns as independent, which makes its "
-    "intervals several times too narrow. Confirm with nuts, on fewer regions."
+    "With so many regions the variational guide treats all unknowns as independent, which makes "
+    "its intervals several times too narrow. Confirm with nuts, on fewer regions."
 )
 
 

@@ -23,7 +23,7 @@ from epibase._core import (
 from epibase._forecast import check_horizon
 from ilm_bayes._checks import priors as _prior_checks
 from ilm_bayes._checks import sampler as _sampler_checks
-from ilm_bayes._checks.course import Residuals, course_check, stop_check
+from ilm_bayes._checks.course import structure_checks
 from ilm_bayes._checks.fresh import fresh_checks
 from ilm_bayes._checks.origin import origin_check
 from ilm_bayes._checks.verdict import Check, Verdict
@@ -242,17 +242,10 @@ class ILMFit(Stored):
         else:
             rows += _sampler_checks.independent_draws(self.draws["alpha0"].size)
         if self.infections is not None:
-            structure, outbreak, paths = (
-                self._structure,
-                self.outbreak,
-                np.concatenate(self.infections),
+            paths = np.concatenate(self.infections)
+            rows += structure_checks(
+                self._structure, self.priors, self.outbreak, self._values, paths
             )
-            residuals = Residuals.of(structure, outbreak, self._values, paths)
-            if structure.stops and self.priors.residual == 0:
-                delay = self.priors._scores(self.draws).get("p_delay")
-                score = None if delay is None else float(np.median(delay))
-                rows += stop_check(residuals, outbreak, self.estimate["t_stop"], score)
-            rows.append(course_check(residuals, structure, outbreak, self.priors.free))
         return [*rows, _predictive.noise_check(self.check())]
 
     @cached_property

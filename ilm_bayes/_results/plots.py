@@ -11,7 +11,6 @@ import xarray as xr
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from epibase import _plotting as style
 from ilm_bayes._model.outbreak import Outbreak, spread_evenly
@@ -125,20 +124,4 @@ def rounds(cells: pd.DataFrame) -> Figure:
             ax.yaxis.set_minor_formatter(ticker.NullFormatter())
         style.title(ax, f"log {axis}" if axis in ("size", "coupling") else axis)
     style.finish(figure, "Round", "Cells of the grid; darker is likelier")
-    return figure
-
-
-def calibration(table: pd.DataFrame) -> Figure:
-    """The distribution of the truth's rank, less the uniform one that calibration gives."""
-    by_parameter = table.groupby("parameter", sort=False)
-    figure, axes = style.panels(by_parameter.ngroups, columns=min(by_parameter.ngroups, 3))
-    levels, outbreaks = np.linspace(0, 1, 101), table["outbreak"].nunique()
-    band = [stats.binom.ppf(q, outbreaks, levels) / outbreaks - levels for q in (0.005, 0.995)]
-    for ax, (name, rows) in zip(axes, by_parameter, strict=True):
-        ax.fill_between(levels, *band, color="#E3E3E3", label="99% pointwise band if calibrated")
-        for method, own in rows.groupby("method", sort=False):
-            below = (own["rank"].to_numpy()[:, None] <= levels).mean(axis=0)
-            ax.plot(levels, below - levels, linewidth=1.3, label=style.plain(method))
-        style.title(ax, name)
-    style.finish(figure, "Rank of the truth among the draws", "Share at or below, less the rank")
     return figure

@@ -96,6 +96,36 @@ class ReportingChange(ReportingPart):
         return p["report_odds"] ** (done**2 * (3 - 2 * done))
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class StillComing(ReportingPart):
+    """The latest counts are incomplete. A fit adds this part where its data have editions.
+
+    Attributes:
+        last: The step of the last row.
+        log_share: `[step, region]`: the mean log of the share of a count that is in by now.
+        deviation: Its standard deviation, which one parameter scales for all steps.
+    """
+
+    name: ClassVar[str] = "late"
+    last: int
+    log_share: np.ndarray
+    deviation: np.ndarray
+
+    def _parameters(self, frame: Frame) -> dict[str, Parameter]:
+        meaning = "how complete the latest counts are, in deviations from the nowcast"
+        prior = StandardPrior("Normal", (0.0, 1.0))
+        return {"completeness": Parameter(prior, meaning, low=-np.inf, neutral=0.0)}
+
+    def _rhythm(self, p: Values, frame: Frame) -> Array:
+        """Steps after the data are forecast as they will be once complete."""
+        rows = np.arange(frame.steps)[:, None] == np.arange(-len(self.log_share), 0) + self.last + 1
+        logs = rows @ self.log_share + p["completeness"] * (rows @ self.deviation)
+        return namespace(logs).exp(logs)
+
+    def __repr__(self) -> str:
+        return f"StillComing({len(self.log_share)} steps)"
+
+
 @dataclass(frozen=True, eq=False)
 class Reporting(ReportingPart):
     """Your own course of reporting.

@@ -36,6 +36,8 @@ _RESERVED = (
 _LEAST_MEAN = 1e-4
 # Of the variance over the mean, so that the negative binomial stays defined without extra noise.
 _LEAST_EXCESS = 1e-3
+# Rounding a count above zero at random adds this variance, and half of it if the noise is so small.
+_OF_ROUNDING, _HALF_ROUNDED = 1 / 6, 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,11 +258,18 @@ class Structure:
         return due * self.rhythm(p)
 
     def report_noise(self, p: Values, due: Array, spans: Array) -> tuple[Array, Array]:
-        """The mean of reports that total `spans` steps, and their variance over it, less 1."""
-        mean, excess = due + _LEAST_MEAN, p["dispersion"] ** 2 + _LEAST_EXCESS
-        if "relative_noise" in p:
-            excess = excess + p["relative_noise"] ** 2 * mean / namespace(spans).maximum(spans, 1)
-        return mean, excess
+        """The mean of reports that total `spans` steps, and their variance over it, less 1.
+
+        These are the moments of the simulator's noise, which is a gamma factor on a Poisson-like
+        count, rounded at random.
+        """
+        mean, relative = due + _LEAST_MEAN, p.get("relative_noise", 0.0) ** 2
+        a_step, of_one_case = (
+            mean / namespace(spans).maximum(spans, 1),
+            p["dispersion"] ** 2 + relative,
+        )
+        rounding = _OF_ROUNDING * of_one_case / (of_one_case + _HALF_ROUNDED) / (1 + a_step)
+        return mean, of_one_case + relative * a_step + rounding + _LEAST_EXCESS
 
     def reproduction(self, p: Values, contact: Array, level: Array, infections: Array) -> Array:
         """`[…, step, region]`: the infections, anywhere, that one case in a region would cause.

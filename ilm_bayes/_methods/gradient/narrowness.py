@@ -21,7 +21,7 @@ _MOST_WIDER, _MOST_SHIFT = 1.35, 0.75
 
 
 def explore(posterior: Posterior, guide: Whitening, rng: np.random.Generator) -> np.ndarray:
-    """Positions `[chain, draw, coordinate]` in the later half of Hamiltonian chains from the guide."""
+    """Positions `[chain, draw, coordinate]` in the later half of short chains from the guide."""
 
     def evaluate(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         values, gradients = zip(

@@ -1,0 +1,73 @@
+"""How the latest values are expected to change: the one mechanism that every model shares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from epibase._data.data import EpiData
+from epibase._nowcast.past_errors import ladder_draws
+from epibase._nowcast.triangle import NoTriangle, triangle_of
+
+# A likelihood needs a mean above zero, even for a date of which nothing is in yet.
+_LEAST_COMPLETE = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Revisions:
+    """The latest values as they stand and as they may end.
+
+    Attributes:
+        dates: The last days of the periods that are still expected to change.
+        regions: Those whose cases have editions.
+        reported: [date, region], as known now; NaN where nothing is.
+        final: [draw, date, region], the eventual values, drawn jointly; NaN where `reported` is.
+        completeness: [draw, date, region], the expected share of the eventual value that is in,
+            without counting noise: a factor for a likelihood's mean. It is above 0, may exceed 1,
+            and is 1 where nothing is reported.
+        note: One sentence for the user.
+    """
+
+    dates: pd.DatetimeIndex
+    regions: tuple[str, ...]
+    reported: np.ndarray
+    final: np.ndarray
+    completeness: np.ndarray
+    note: str
+
+
+def revisions(data: EpiData, *, draws: int = 500, seed: int = 0) -> Revisions | None:
+    """Nowcast the latest cases with the chain ladder and its own past errors.
+
+    Args:
+        data: Already cut by `until`. Delays are measured to the dates of its editions.
+        draws: How many joint draws to make.
+        seed: Fixes the draws.
+
+    Returns:
+        None if the data have no editions, too few to learn from, or no sign of revision.
+    """
+    try:
+        triangle = triangle_of(data)
+    except NoTriangle:
+        return None
+    drawn = ladder_draws(triangle, draws, np.random.default_rng(seed))
+    dates = triangle.dates[-drawn.final.shape[1] :]
+    reported = data._series["cases"].reindex(dates, columns=list(triangle.regions)).to_numpy()
+    known = np.isfinite(reported)
+    if not known.any():
+        return None
+    kept = slice(np.flatnonzero(known.any(axis=1))[-1] + 1)
+    final = np.where(known, drawn.final, np.nan)[:, kept]
+    completeness = np.where(known, np.maximum(drawn.completeness, _LEAST_COMPLETE), 1)[:, kept]
+    dates, reported = dates[kept], reported[kept]
+    share = np.nansum(reported[-1]) / max(np.median(np.nansum(final[:, -1], axis=1)), 1e-12)
+    period = "day" if triangle.step == 1 else "week"
+    note = (
+        f"Earlier editions show that values change for {triangle.delay_days[-1]} days, so those "
+        f"from {dates[0]:%Y-%m-%d} on are nowcast; the last {period} stands at about {share:.0%} "
+        "of its expected final value."
+    )
+    return Revisions(dates, triangle.regions, reported, final, completeness, note)

@@ -13,17 +13,21 @@ import numpy as np
 from epibase._nowcast.triangle import Triangle
 
 # By the days of a period: the half-lives, in periods, of an edition's and of a date's weight.
-MEMORY = {1: 21.0, 7: 12.0}
+MEMORY = {1: 10.0, 7: 12.0}
 TREND_MEMORY = {1: 5.0, 7: 1.0}
 # A weekday or a region is pulled towards the whole as if by so many cases and editions.
-PULL_CASES = 30.0
-PULL_WEEKDAY = 0.3
+PULL_CASES = 15.0
+PULL_WEEKDAY = 0.1
 PULL_REGION = 6.0
 # A date's count lies about its trend like a gamma variable of this shape.
 TREND_SHAPE = 8.0
 # At this completeness, a large count and the trend are believed equally.
 EVEN_TRUST = 0.1
 _GROWTH_SD = {1: 0.1, 7: 0.4}
+_TREND_PERIODS = {1: 42, 7: 8}
+_LEAST_SHARE = 1e-3
+# So many regions, times all their past editions, fit in memory with ease.
+_AT_ONCE = 20
 _TINY = 1e-12
 
 
@@ -37,6 +41,7 @@ class Projection:
         completeness: The share of the final total that is expected to be in.
         evidence: The weighted cases from which that share was learned.
         level: The expected total, from the date's own reports and the trend.
+        usual: [edition, delay, region]: completeness, whatever the weekday.
     """
 
     reported: np.ndarray
@@ -44,6 +49,7 @@ class Projection:
     completeness: np.ndarray
     evidence: np.ndarray
     level: np.ndarray
+    usual: np.ndarray
 
     @property
     def final(self) -> np.ndarray:
@@ -52,59 +58,65 @@ class Projection:
 
 
 def project(triangle: Triangle, editions: np.ndarray) -> Projection:
-    """Nowcast every date of the triangle as each of these periods' editions could have."""
-    periods, longest = len(triangle.dates), triangle.longest
-    ages = np.arange(periods)
-    dates = editions[:, None] - ages
-    delay = triangle.latest_delay[np.maximum(dates, 0), np.minimum(ages, longest)]
-    delay[dates < 0] = -1
-    dates, regions = np.maximum(dates, 0), np.arange(len(triangle.regions))
+    """Nowcast every date of the triangle as could be done in each of these periods."""
+    batches = np.array_split(editions, min(len(editions), 1 + len(triangle.regions) // _AT_ONCE))
+    parts = [_projected(triangle, batch) for batch in batches]
+    return Projection(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+
+def _projected(triangle: Triangle, editions: np.ndarray) -> tuple[np.ndarray, ...]:
+    ages, regions = np.arange(len(triangle.dates)), np.arange(len(triangle.regions))
+    dates = (editions[:, None] - ages).clip(0)
+    delay = triangle.latest_delay[dates, np.minimum(ages, triangle.longest)]
+    delay[editions[:, None] < ages] = -1
     reported = np.where(delay < 0, 0, triangle.totals[dates[..., None], delay, regions])
-    shares, evidence = _shares(triangle, dates, delay, np.maximum(reported, 0))
+    newest = triangle.editions[np.searchsorted(triangle.editions, editions, side="right") - 1]
+    shares, usual, evidence = _shares(triangle, dates, delay, reported.clip(0), editions - newest)
     completeness = np.where(delay < 0, 0, np.take_along_axis(shares, delay, axis=1))
-    evidence = np.take_along_axis(evidence, np.maximum(delay, 0), axis=1)
-    level = credible_level(np.maximum(reported, 0), completeness, triangle.step, triangle.counts)
-    return Projection(reported, delay, completeness, evidence, level)
+    evidence = np.take_along_axis(evidence, delay.clip(0), axis=1)
+    level = reported.clip(0) / completeness.clip(_LEAST_SHARE)
+    # Older dates are complete, or nearly, and need no trend.
+    recent = np.s_[:, : triangle.open_dates + _TREND_PERIODS[triangle.step]]
+    level[recent] = _credible_level(reported[recent].clip(0), completeness[recent], triangle)
+    return reported, delay, completeness, evidence, level, usual
 
 
 def _shares(
-    triangle: Triangle, dates: np.ndarray, delay: np.ndarray, reported: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Completeness and its evidence, as [edition, delay, region].
+    triangle: Triangle, dates: np.ndarray, delay: np.ndarray, reported: np.ndarray, idle: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Completeness now, on any weekday, and its evidence; each as [edition, delay, region].
 
     From the longest delay down, the share is the earlier dates' totals at that delay over their
     projected final totals. With equal weights and no gaps this is the classical chain ladder.
+    `idle` has the periods since the newest edition.
     """
     longest, step = triangle.longest, triangle.step
     shares = np.ones((len(dates), longest + 1, len(triangle.regions)))
-    evidence = np.zeros_like(shares)
+    usual, evidence = shares.copy(), np.zeros_like(shares)
     final = np.where(delay == longest, reported, 0.0)
     cases = PULL_CASES * triangle.counts
     for d in range(longest - 1, -1, -1):
         then = triangle.totals[dates[:, d + 1 :], d]
         usable = np.isfinite(then) & (delay[:, d + 1 :] > d)
-        ago = np.arange(1, then.shape[1] + 1)
-        # Weights count from the newest edition that can be used, so that a pause forgets nothing.
+        # Only editions that can be used age the others, so that a pause forgets nothing.
         weights = 0.5 ** ((usable.any(axis=2).cumsum(axis=1) - 1) / MEMORY[step])
-        parts = np.stack(
-            [np.maximum(np.where(usable, then, 0), 0), usable * final[:, d + 1 :], usable]
-        )
-        part, whole, seen = np.einsum("ea,xear->xer", weights, parts)
-        pooled = _pulled(part.sum(1), whole.sum(1), shares[:, d + 1].mean(1), _TINY)[:, None]
+        terms = np.stack([np.where(usable, then, 0).clip(0), usable * final[:, d + 1 :], usable])
+        part, whole, seen = np.einsum("ea,xear->xer", weights, terms)
+        pooled = _pulled(part.sum(1), whole.sum(1), usual[:, d + 1].mean(1), _TINY)[:, None]
         typical = whole / np.maximum(seen, _TINY)
-        share = _pulled(part, whole, pooled, cases + PULL_REGION * typical + _TINY)
+        usual[:, d] = _pulled(part, whole, pooled, cases + PULL_REGION * typical + _TINY)
         evidence[:, d] = whole + np.minimum(whole.sum(1, keepdims=True) - whole, cases)
+        shares[:, d] = usual[:, d]
         if step == 1:
             # Editions on the same weekday share the effects of the days of event and of report.
-            part, whole, _ = np.einsum("ea,xear->xer", weights * (ago % 7 == 0), parts)
+            alike = (np.arange(1, then.shape[1] + 1) - idle[:, None]) % 7 == 0
+            part, whole, _ = np.einsum("ea,xear->xer", weights * alike, terms)
+            mean = _pulled((usual[:, d] * whole).sum(1), whole.sum(1), pooled[:, 0], _TINY)
             pull = cases + PULL_WEEKDAY * typical.sum(1) + _TINY
-            usual = (share * whole).sum(1)
-            mean = _pulled(usual, whole.sum(1), pooled[:, 0], _TINY)
-            alike = _pulled(part.sum(1), whole.sum(1), mean, pull)
-            share = _shifted(share, mean[:, None], alike[:, None])
-        shares[:, d] = share
-        final = np.where(delay == d, reported / np.maximum(share, 1e-3)[:, None], final)
-    return shares, evidence
+            today = _pulled(part.sum(1), whole.sum(1), mean, pull)
+            shares[:, d] *= ((today + _TINY) / (mean + _TINY))[:, None]
+        final = np.where(delay == d, reported / shares[:, [d]].clip(_LEAST_SHARE), final)
+    return shares, usual, evidence
 
 
 def _pulled(
@@ -113,21 +125,14 @@ def _pulled(
     return (part + pull * prior) / (whole + pull)
 
 
-def _shifted(share: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-    """The regions' shares when the whole's moves from `before` to `after`."""
-    return share * (after + _TINY) / (before + _TINY)
-
-
-def credible_level(
-    reported: np.ndarray, completeness: np.ndarray, step: int, counts: bool
-) -> np.ndarray:
+def _credible_level(reported: np.ndarray, completeness: np.ndarray, triangle: Triangle) -> np.ndarray:
     """Each date's expected total: its own reports scaled up, or the trend where few are in.
 
     The arrays are [edition, age, region].
     """
-    trend = _trend(reported, completeness, step, counts)
+    trend = _trend(reported, completeness, triangle.step, triangle.counts)
     doubt = EVEN_TRUST * np.clip(1 - completeness, 0, 1)
-    if counts:
+    if triangle.counts:
         doubt = doubt + TREND_SHAPE / np.maximum(trend, _TINY)
     return (reported + doubt * trend) / np.maximum(completeness + doubt, _TINY)
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epibase._nowcast.ladder import TREND_SHAPE, Projection, project
-from epibase._nowcast.triangle import Triangle, revision_by_delay
+from epibase._nowcast.triangle import Triangle
 
 # By the days of a period: the past editions that are replayed, and the half-life of their weight.
 REPLAYED = {1: 70, 7: 40}
@@ -30,19 +30,19 @@ class Draws:
     Attributes:
         final: The eventual totals.
         completeness: The expected share of them that is in, without counting noise.
+        by_delay: [delay, region]: the estimate of that share, whatever the weekday.
     """
 
     final: np.ndarray
     completeness: np.ndarray
+    by_delay: np.ndarray
 
 
 def ladder_draws(triangle: Triangle, draws: int, rng: np.random.Generator) -> Draws:
     """Nowcast the dates that may still change."""
-    editions, last = triangle.editions, len(triangle.dates) - 1
-    newest = int(editions[-1])
-    past = editions[2:-1][-REPLAYED[triangle.step] :]
+    last, ages = len(triangle.dates) - 1, triangle.open_dates
+    past = triangle.editions[2:-1][-REPLAYED[triangle.step] :]
     projection = project(triangle, np.array([*past, last]))
-    ages = min(last - newest + triangle.longest, last + 1)
     to_come = _to_come(triangle)[projection.delay]
     scale, systematic = _scales(projection, to_come, triangle.counts)
 
@@ -59,13 +59,18 @@ def ladder_draws(triangle: Triangle, draws: int, rng: np.random.Generator) -> Dr
 
     root = _root(expected[-1, :ages], triangle)
     final = np.maximum(root + z * scale[-1, :ages] / (2 * root), 0) ** 2 - _shift(triangle)
+    so_far = projection.reported[-1, :ages]
     falls = np.nanmin(triangle.changes, initial=0) < 0
-    final = np.maximum(final, 0 if falls else projection.reported[-1, :ages])
-    final = np.where(to_come[-1, :ages] > 0, final, projection.reported[-1, :ages])
+    final = np.maximum(final, 0 if falls else so_far)
+    reported = triangle.reported[::-1][:ages]
+    final = np.where(to_come[-1, :ages] > 0, final, reported)
+    if triangle.counts:
+        final = so_far + (final - so_far).round()
     completeness = projection.completeness[-1, :ages] * np.exp(
         -(z * systematic[-1, :ages]).clip(-2, 2)
     )
-    return Draws(final[:, ::-1], (completeness if falls else completeness.clip(0, 1))[:, ::-1])
+    completeness = completeness if falls else completeness.clip(0, 1)
+    return Draws(final[:, ::-1], completeness[:, ::-1], projection.usual[-1])
 
 
 def _shift(triangle: Triangle) -> float:
@@ -78,7 +83,7 @@ def _root(values: np.ndarray, triangle: Triangle) -> np.ndarray:
 
 def _to_come(triangle: Triangle) -> np.ndarray:
     """By delay, the revision still to come as a share of the total. The last entry is for -1."""
-    revision = revision_by_delay(triangle)
+    revision = triangle.revision_by_delay
     return np.append(revision[::-1].cumsum()[::-1][1:], [0, max(revision.sum(), 1)])
 
 
@@ -101,7 +106,7 @@ def _scales(
 def _resampled(
     errors: np.ndarray, revealed: np.ndarray, step: int, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Standardised errors [draw, age, region], related across ages and regions as past ones were."""
+    """Standardised errors [draw, age, region], which go together as past ones did."""
     editions, ages, regions = errors.shape
     weights = 0.5 ** (np.arange(editions)[::-1] / MEMORY[step])
     # Daily errors overlap, so a week of them counts as one.
@@ -114,7 +119,10 @@ def _resampled(
         weights /= weights.sum()
         errors = errors / np.sqrt(np.einsum("e,ear->ar", weights, revealed**1.5) + _TINY)
         blend = np.tensordot(rng.standard_normal((draws, editions)) * np.sqrt(weights), errors, 1)
+        # A past bias says how large the next one may be, but not its sign.
+        bias = np.tensordot(weights, errors, 1)
         single = errors[rng.choice(editions, draws, p=weights)]
+        single += (rng.standard_normal((draws, 1, 1)) - 1) * bias
         seen = np.sqrt(SMOOTHING) * blend + np.sqrt(1 - SMOOTHING) * single
         others = rng.integers(regions, size=(draws, 1, regions))
         donors = np.where(rng.random(others.shape) < BORROWED, others, np.arange(regions))

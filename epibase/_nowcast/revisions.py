@@ -9,7 +9,9 @@ import pandas as pd
 
 from epibase._data.data import EpiData
 from epibase._nowcast.past_errors import ladder_draws
-from epibase._nowcast.triangle import NoTriangle, triangle_of
+from epibase._forecast.scale import Scale
+from epibase._nowcast.editions import NoTriangle
+from epibase._nowcast.extent import triangle_of
 
 # A likelihood needs a mean above zero, even for a date of which nothing is in yet.
 _LEAST_COMPLETE = 1e-3
@@ -60,7 +62,7 @@ def revisions(data: EpiData, *, draws: int = 500, seed: int = 0) -> Revisions | 
     if not known.any():
         return None
     kept = slice(np.flatnonzero(known.any(axis=1))[-1] + 1)
-    final = np.where(known, drawn.final, np.nan)[:, kept]
+    final = np.where(known, drawn.final.clip(max=Scale.of(data).bound), np.nan)[:, kept]
     completeness = np.where(known, np.maximum(drawn.completeness, _LEAST_COMPLETE), 1)[:, kept]
     dates, reported = dates[kept], reported[kept]
     share = np.nansum(reported[-1]) / max(np.median(np.nansum(final[:, -1], axis=1)), 1e-12)

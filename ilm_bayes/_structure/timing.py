@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from epibase import InputError
-from epibase._core import Prior, StandardPrior, as_prior, check_range
+from epibase._core import Prior, StandardPrior, check_range
+from epibase._nowcast import LONGEST_DAYS, Lags, is_distribution, lag_weights, shared_between_steps
 from ilm_bayes._structure.parameters import MEANINGS, Parameter
 from ilm_bayes._structure.part import (
     Array,
@@ -24,9 +25,6 @@ from ilm_bayes._structure.part import (
     own_priors,
 )
 
-# A distribution of days is cut where this much of it is left.
-_TAIL = 0.001
-_LONGEST_DAYS = 366
 # Seven means hold all but a thousandth of a geometric period.
 _GEOMETRIC_MEANS = 8
 
@@ -141,7 +139,7 @@ class GeometricDelay:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Interval(GenerationPart):
+class Interval(GenerationPart, Lags):
     """A generation interval or a reporting delay of any shape.
 
     Attributes:
@@ -168,23 +166,16 @@ class Interval(GenerationPart):
     _in_days: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
-        check_range("longest", self.longest, 1, _LONGEST_DAYS, whole=True)
-        is_distribution = any(hasattr(self.given, verb) for verb in ("log_prob", "ppf"))
-        if callable(self.given) and not is_distribution:
+        check_range("longest", self.longest, 1, LONGEST_DAYS, whole=True)
+        if callable(self.given) and not is_distribution(self.given):
             object.__setattr__(self, "priors", own_priors(self.given, self.priors))
             object.__setattr__(self, "_in_days", True)
             return
         if self.priors:
             raise InputError("Only an interval that is a function has priors. Leave them out.")
-        if is_distribution or np.ndim(self.given) == 0:
-            object.__setattr__(self, "given", _by_day(self.given))
-            object.__setattr__(self, "_in_days", True)
-        weights = np.asarray(self.given, float)
-        if weights.ndim != 1 or not ((weights >= 0).all() and 0 < weights.sum() < math.inf):
-            raise InputError(
-                f"The weights are {self.given!r}; give numbers of 0 or more, for 0, 1, 2, … steps."
-            )
-        object.__setattr__(self, "given", np.trim_zeros(weights, "b") / weights.sum())
+        weights, in_days = lag_weights(self.given)
+        object.__setattr__(self, "given", weights)
+        object.__setattr__(self, "_in_days", self._in_days or in_days)
 
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         return own_parameters(self.priors, "interval")
@@ -198,7 +189,7 @@ class Interval(GenerationPart):
             weights = self.given[:, None]
         if not self._in_days:
             return weights
-        return _shared_between_steps(np.arange(weights.shape[-2]) / frame.step) @ weights
+        return shared_between_steps(np.arange(weights.shape[-2]) / frame.step) @ weights
 
     def _longest(self, p: Values, frame: Frame) -> int:
         return max(self._probabilities(p, frame).shape[-2] - 1, 1)
@@ -229,38 +220,3 @@ class Interval(GenerationPart):
 
     def __repr__(self) -> str:
         return f"Interval({self._description})"
-
-
-def _shared_between_steps(times: np.ndarray) -> np.ndarray:
-    """`[lag, time]`: an event at a random moment of a step is followed in one of two steps."""
-    return (1 - np.abs(np.arange(math.ceil(times.max()) + 1)[:, None] - times)).clip(min=0)
-
-
-def _by_day(given: Any) -> np.ndarray:
-    """The probabilities of 0, 1, 2, … days."""
-    if (
-        isinstance(given, str)
-        and "(" in given
-        and given.partition("(")[0] not in StandardPrior.FAMILIES
-    ):
-        from epibase._core import distribution_from_text
-
-        given = distribution_from_text("the interval", given)
-    levels = np.linspace(0, 1 - _TAIL, 4001)
-    levels = (levels[1:] + levels[:-1]) / 2
-    if hasattr(given, "log_prob") and given.support.is_discrete:
-        days = np.arange(_LONGEST_DAYS + 1)
-        possible = days[np.asarray(given.support(days))]
-        so_far = np.cumsum(np.exp(np.asarray(given.log_prob(possible), float)))
-        times = np.append(possible, math.inf)[np.searchsorted(so_far, levels)]
-    elif hasattr(given, "ppf"):
-        times = given.ppf(levels)
-    else:
-        prior = as_prior("the interval", given, 0)
-        times = prior.quantile(levels) if isinstance(prior, Prior) else np.array([prior])
-    if not 0 <= times.min() <= times.max() <= _LONGEST_DAYS:
-        raise InputError(
-            f"The interval reaches from {times.min():.3g} to {times.max():.3g} days. Give one "
-            f"within 0 to {_LONGEST_DAYS}."
-        )
-    return _shared_between_steps(times).mean(axis=1)

@@ -1,0 +1,320 @@
+"""A nested Laplace approximation to the posterior of one stream.
+
+Given the scales and dispersions, the coefficients are nearly Gaussian around their mode, which
+Newton's method finds. That Gaussian gives the marginal likelihood of the scales and dispersions,
+and the two steps alternate. Regions meet only in the shared coefficients, so each is eliminated on
+its own, and the work grows in proportion to their number.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import interpolate, linalg, optimize, special
+
+from epibase._core.priors import Prior
+from epibase._nowcast.bayes.effects import Effect, Priors
+from epibase._nowcast.bayes.streams import Stream
+from epibase._nowcast.bayes.posterior import Posterior
+
+_MOST_ROUNDS = 60
+# The search ends when no log scale moves by more, and the mode's log density gains less.
+_SCALE_TOLERANCE, _MODE_TOLERANCE = 0.04, 0.5
+_LONGEST_STEP = 3.0
+_GRID_POINTS = 801
+# Where the marginal posterior of a log dispersion is worked out, around its mode.
+_AROUND = 4 * np.linspace(-1, 1, 17) ** 3
+
+
+@dataclass(frozen=True, eq=False)
+class _Region:
+    """One region's part of the Gaussian, with its own coefficients eliminated.
+
+    Attributes:
+        shared_slopes: [cell, shared]: the derivatives of the log means, if the own ones follow.
+        own_slopes: [cell, own].
+        weights: [cell]: the curvature of the log likelihood in the log mean.
+        root: [own, own]: a square root of the own coefficients' covariance, given the shared.
+        follows: [own, shared]: by how much they fall when a shared one rises.
+    """
+
+    shared_slopes: np.ndarray
+    own_slopes: np.ndarray
+    weights: np.ndarray
+    root: np.ndarray
+    follows: np.ndarray
+
+
+class Laplace:
+    """The search for the mode, and then the Gaussian around it."""
+
+    def __init__(self, stream: Stream, priors: Priors) -> None:
+        self.stream = stream
+        self.shared_effects = [effect for effect in stream.effects if not effect.regional]
+        self.own_effects = [effect for effect in stream.effects if effect.regional]
+        self.priors = {name: priors[name] for name in stream.parameters}
+        self.values = {
+            name: float(prior.quantile(0.5)) if isinstance(prior, Prior) else prior
+            for name, prior in self.priors.items()
+        }
+        self.free_dispersions = {
+            name: _grid(prior)
+            for name in stream.dispersions
+            if isinstance(prior := priors[name], Prior)
+        }
+        self.design = np.concatenate(
+            [effect.design() for effect in (*self.shared_effects, *self.own_effects)], axis=-1
+        )
+        self.seen = np.isfinite(stream.counts)
+        self.counts, self.first_delay = stream.counts[self.seen], stream.since[self.seen] + 1
+        self.cuts = np.cumsum(self.seen.sum(axis=(1, 2)))[:-1]
+        self.shared = np.zeros(len(self._scales(self.shared_effects)))
+        self.own = np.zeros((len(self.seen), len(self._scales(self.own_effects))))
+        self.converged = self._search()
+
+    def _search(self) -> bool:
+        for _ in range(_MOST_ROUNDS):
+            self._expand()
+            gain = self._newton_step()
+            # Far from the mode, the Gaussian says nothing about the scales.
+            if gain < 0.05 * len(self.counts) + 5:
+                moved = self._update_parameters()
+                if moved < _SCALE_TOLERANCE and gain < _MODE_TOLERANCE + 1e-3 * len(self.counts):
+                    self._expand()
+                    self._newton_step()
+                    return True
+        return False
+
+    def _scales(self, effects: list[Effect]) -> np.ndarray:
+        scales = [self.values[effect.scale] for effect in effects]
+        return np.repeat(scales, _sizes(effects))
+
+    def _predictor(self, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
+        both = np.hstack([np.broadcast_to(shared, (len(own), len(shared))), own])
+        return np.tensordot(both, self.design, (1, 2))
+
+    def _means(self, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
+        predictor = self.stream.centre + self._predictor(shared, own)
+        return np.exp(self.stream.log_mean(predictor)[self.seen])
+
+    def _excess(self, values: dict[str, float]) -> np.ndarray:
+        """[cell]: the squared dispersion, so that a variance is mean + excess × mean²."""
+        return self.stream.dispersion(values)[self.first_delay] ** 2
+
+    def _log_density(self, shared: np.ndarray, own: np.ndarray) -> float:
+        fit = _log_likelihood(self.counts, self._means(shared, own), self._excess(self.values))
+        shared, own = shared / self._scales(self.shared_effects), own / self._scales(self.own_effects)
+        return fit - 0.5 * (np.sum(shared**2) + np.sum(own**2))
+
+    def _expand(self) -> None:
+        """Set the Gauss–Newton Gaussian around the present coefficients."""
+        predictor = self.stream.centre + self._predictor(self.shared, self.own)
+        means, split = self._means(self.shared, self.own), len(self.shared)
+        weights = _curvature(self.counts, means, self._excess(self.values))
+        precision = np.diag(self._scales(self.shared_effects) ** -2.0)
+        own_prior = np.diag(self._scales(self.own_effects) ** -2.0)
+        self.regions = []
+        for r, weight in enumerate(np.split(weights, self.cuts)):
+            slopes = (self.stream.jacobian(predictor[r], r) @ self.design)[self.seen[r]]
+            weighted = slopes * np.sqrt(weight)[:, None]
+            curvature = weighted.T @ weighted
+            root = _covariance_root(curvature[split:, split:] + own_prior)
+            follows = root @ (root.T @ curvature[split:, :split])
+            precision += curvature[:split, :split] - curvature[:split, split:] @ follows
+            shared, own = slopes[:, :split], slopes[:, split:]
+            shared = shared - own @ follows if own.size else shared
+            self.regions.append(_Region(shared, own, weight, root, follows))
+        self.root = _covariance_root(precision)
+
+    def _solve(
+        self, pulls: list[np.ndarray], on_shared: np.ndarray | float, on_own: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The move that answers forces on the log means, [region][…, cell], and on coefficients."""
+        parts = list(zip(self.regions, pulls, on_own, strict=True))
+        force = on_shared + sum(p @ r.shared_slopes - own @ r.follows for r, p, own in parts)
+        shared = force @ self.root @ self.root.T
+        moves = [
+            (p @ r.own_slopes + own) @ r.root @ r.root.T - shared @ r.follows.T
+            for r, p, own in parts
+        ]
+        return shared, np.stack(moves, axis=-2)
+
+    def _newton_step(self) -> float:
+        """Move towards the mode, and return the gain in log density."""
+        means = self._means(self.shared, self.own)
+        scores = (self.counts - means) / (1 + means * self._excess(self.values))
+        shared, own = self._solve(
+            np.split(scores, self.cuts),
+            -self.shared / self._scales(self.shared_effects) ** 2,
+            -self.own / self._scales(self.own_effects) ** 2,
+        )
+        size = _LONGEST_STEP / max(np.abs(self._predictor(shared, own)).max(), _LONGEST_STEP)
+        before = self._log_density(self.shared, self.own)
+        for length in size * 0.5 ** np.arange(20):
+            trial = self.shared + length * shared, self.own + length * own
+            if (after := self._log_density(*trial)) >= before:
+                self.shared, self.own = trial
+                return (after - before) / size
+        return 0.0
+
+    def _cell_variances(self) -> np.ndarray:
+        """[cell]: the posterior variance of each log mean."""
+        return np.concatenate(
+            [
+                _variances(r.shared_slopes, self.root) + _variances(r.own_slopes, r.root)
+                for r in self.regions
+            ]
+        )
+
+    def _left_open(self) -> dict[str, np.ndarray]:
+        """By effect, the share of each coefficient's prior variance that the data leave."""
+        own = [_row_norms(r.root) + _row_norms(r.follows @ self.root) for r in self.regions]
+        variances = self._named(_row_norms(self.root), np.array(own))
+        return {e.name: variances[e.name] / self.values[e.scale] ** 2 for e in self.stream.effects}
+
+    def _named(self, shared: np.ndarray, own: np.ndarray) -> dict[str, np.ndarray]:
+        return {
+            effect.name: part.reshape(*part.shape[:-1], *effect.shape)
+            for effects, values in ((self.shared_effects, shared), (self.own_effects, own))
+            for effect, part in zip(effects, _by_effect(effects, values), strict=True)
+        }
+
+    def _scale_posteriors(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each free scale's logs on a grid, and their probabilities.
+
+        As in MacKay's evidence framework, the coefficients that the data determine act as a sample.
+        """
+        modes, left, found = self._named(self.shared, self.own), self._left_open(), {}
+        for effect in self.stream.effects:
+            if isinstance(prior := self.priors[effect.scale], Prior):
+                logs, density = _grid(prior)
+                determined, squares = np.sum(1 - left[effect.name]), np.sum(modes[effect.name] ** 2)
+                fit = -determined * logs - squares / 2 * np.exp(-2 * logs)
+                found[effect.scale] = logs, special.softmax(density + fit)
+        return found
+
+    def _update_parameters(self) -> float:
+        """Move the scales and dispersions, and return the largest change of a log."""
+        before = dict(self.values)
+        moved = {name: logs @ chances for name, (logs, chances) in self._scale_posteriors().items()}
+        if self.free_dispersions:
+            start = np.log([before[name] for name in self.free_dispersions])
+            lowest, highest = np.array([g[0][[0, -1]] for g in self.free_dispersions.values()]).T
+            bounds = optimize.Bounds(*(np.clip(start + x, lowest, highest) for x in (-1, 1)))
+            options = {"ftol": 1e-7, "eps": 1e-4}
+            best = optimize.minimize(self._dispersion_loss(), start, bounds=bounds, options=options)
+            moved |= dict(zip(self.free_dispersions, best.x, strict=True))
+        self.values |= {name: float(np.exp(x)) for name, x in moved.items()}
+        return max(abs(np.log(self.values[name] / before[name])) for name in before)
+
+    def _dispersion_loss(self) -> Callable[[np.ndarray], float]:
+        """Minus the log marginal posterior of the free dispersions' logs."""
+        means, variances = self._means(self.shared, self.own), self._cell_variances()
+        held = (1 - variances * np.concatenate([r.weights for r in self.regions])).clip(1e-9)
+        grids = self.free_dispersions
+
+        def loss(logs: np.ndarray) -> float:
+            excess = self._excess(self.values | dict(zip(grids, np.exp(logs), strict=True)))
+            prior = sum(np.interp(x, *grid) for x, grid in zip(logs, grids.values(), strict=True))
+            # The determinant of the Gaussian allows for what the coefficients have fitted.
+            volume = np.log(held + variances * _curvature(self.counts, means, excess))
+            return 0.5 * volume.sum() - _log_likelihood(self.counts, means, excess) - prior
+
+        return loss
+
+    def _draw_parameters(self, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        drawn = {name: np.full(draws, value) for name, value in self.values.items()}
+        for name, (logs, chances) in self._scale_posteriors().items():
+            drawn[name] = np.exp(rng.choice(logs, draws, p=chances))
+        loss = self._dispersion_loss()
+        best = np.log([self.values[name] for name in self.free_dispersions])
+        for axis, (name, (grid, _)) in zip(np.eye(len(best)), self.free_dispersions.items(), strict=True):
+            centre = axis @ best
+            logs = np.unique((centre + _AROUND).clip(grid[0], grid[-1]))
+            losses = [loss(best + axis * (x - centre)) for x in logs]
+            fine = np.linspace(logs[0], logs[-1], _GRID_POINTS)
+            chances = special.softmax(-interpolate.PchipInterpolator(logs, losses)(fine))
+            drawn[name] = np.exp(rng.choice(fine, draws, p=chances))
+        return drawn
+
+    def draw(self, draws: int, rng: np.random.Generator) -> Posterior:
+        """Draw from the Gaussian, and correct for the main ways in which it errs."""
+        parameters, left = self._draw_parameters(draws, rng), self._left_open()
+
+        def widening(effects: list[Effect], region: Any) -> np.ndarray:
+            """What the data leave open varies with the scale that was drawn."""
+            ratios = [
+                (parameters[e.scale][:, None] / self.values[e.scale]) ** left[e.name][region].ravel()
+                for e in effects
+            ]
+            return np.hstack([np.ones((draws, 0)), *ratios])
+
+        means = self._means(self.shared, self.own)
+        crowding = means * self._excess(self.values)
+        # A count's likelihood is skewed in its log mean, so the mean lies off the mode.
+        centres = np.log(means) - 0.5 * self._cell_variances() * (1 - crowding) / (1 + crowding)
+        moves = rng.standard_normal((draws, len(self.shared))) @ self.root.T
+        shared = self.shared + moves * widening(self.shared_effects, ...)
+        own, pulls, design = [], [], self.design.astype(np.float32)
+        for r, centre in enumerate(np.split(centres, self.cuts)):
+            region = self.regions[r]
+            free = rng.standard_normal((draws, self.own.shape[1])) @ region.root.T
+            own.append(self.own[r] + (free - moves @ region.follows.T) * widening(self.own_effects, r))
+            predictor = np.tensordot(np.hstack([shared, own[r]], dtype=np.float32), design, (1, 2))
+            predictor += self.stream.centre[r]
+            # The log means are not linear in the coefficients. One more Newton step brings them
+            # back to where the Gaussian, and so the data, would have them.
+            linear = centre + moves @ region.shared_slopes.T + free @ region.own_slopes.T
+            actual = self.stream.log_mean(predictor, r)[:, self.seen[r]]
+            pulls.append(region.weights * (linear - actual))
+        shared_move, own_move = self._solve(pulls, 0.0, 0 * self.own)
+        coefficients = self._named(shared + shared_move, np.stack(own, axis=1) + own_move)
+        return Posterior(parameters | coefficients, self.converged)
+
+
+def _sizes(effects: list[Effect]) -> np.ndarray:
+    return np.array([np.prod(effect.shape) for effect in effects], dtype=int)
+
+
+def _by_effect(effects: list[Effect], values: np.ndarray) -> list[np.ndarray]:
+    return np.split(values, np.cumsum(_sizes(effects)), axis=-1)[:-1]
+
+
+def _row_norms(matrix: np.ndarray) -> np.ndarray:
+    return np.einsum("ij,ij->i", matrix, matrix)
+
+
+def _variances(slopes: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Those of `slopes @ x`, if x has a covariance with this upper triangular root."""
+    if not slopes.size:
+        return np.zeros(len(slopes))
+    return _row_norms(linalg.blas.dtrmm(1.0, root, slopes.T, trans_a=True).T)
+
+
+def _covariance_root(precision: np.ndarray) -> np.ndarray:
+    if not precision.size:
+        return precision
+    return linalg.lapack.dtrtri(linalg.cholesky(precision, check_finite=False))[0]
+
+
+def _log_likelihood(counts: np.ndarray, means: np.ndarray, excess: np.ndarray) -> float:
+    """Negative binomial, without the factorials of the counts."""
+    size, crowding = 1 / excess, means * excess
+    ways = special.gammaln(counts + size) - special.gammaln(size)
+    return float(np.sum(ways + special.xlogy(counts, crowding) - (counts + size) * np.log1p(crowding)))
+
+
+def _curvature(counts: np.ndarray, means: np.ndarray, excess: np.ndarray) -> np.ndarray:
+    return means * (1 + counts * excess) / (1 + means * excess) ** 2
+
+
+@lru_cache(maxsize=64)
+def _grid(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
+    """Logs of a positive parameter over all of its prior, and the log density of each."""
+    ends = np.log(np.maximum(prior.quantile(np.array([1e-6, 1 - 1e-6])), 1e-4))
+    logs = np.linspace(*ends, _GRID_POINTS)
+    return logs, prior.log_density(np.exp(logs)) + logs

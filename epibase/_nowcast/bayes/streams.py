@@ -1,0 +1,163 @@
+"""The two streams of counts in a triangle, reports and withdrawals, and the mean of each.
+
+A stream's effects sum to its `predictor`, [region, date, delay]. The means are written once, for
+NumPy and JAX.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from epibase._nowcast.bayes.effects import Effect, curve_effects, delay_effects, fall_effects
+from epibase._nowcast.delays import StatedDelay
+from epibase._nowcast.triangle import Triangle, carried_on
+
+_TINY = 1e-10
+# The share of the cases that a stated delay is taken to miss, spread over all delays.
+_UNSTATED = 0.002
+# Before the data, so much of a total is withdrawn at a delay of one period, and less later.
+_USUAL_FALL = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Stream:
+    """Negative binomial counts by date and delay.
+
+    Attributes:
+        effects: The terms of the predictor.
+        centre: [region, date, delay]: the predictor when all effects are zero.
+        counts: Likewise; NaN where no edition gave one.
+        since: Likewise: the delay of the edition before, or -1. A count covers all delays since.
+        dispersions: For each such parameter, its weight in the log dispersion at each delay.
+    """
+
+    effects: list[Effect]
+    centre: np.ndarray
+    counts: np.ndarray
+    since: np.ndarray
+    dispersions: dict[str, np.ndarray]
+
+    @property
+    def parameters(self) -> list[str]:
+        """The names of the scales and dispersions."""
+        return [*(effect.scale for effect in self.effects), *self.dispersions]
+
+    def shape_of(self, effect: Effect) -> tuple[int, ...]:
+        """That of one draw of the effect's coefficients."""
+        return (len(self.counts), *effect.shape) if effect.regional else effect.shape
+
+    def log_mean(self, predictor: Any, region: Any = slice(None), xp: Any = np) -> Any:
+        """The log of each cell's expected count."""
+        raise NotImplementedError
+
+    def jacobian(self, predictor: np.ndarray, region: int) -> np.ndarray:
+        """[date, delay of the count, delay of the predictor]: the derivatives of `log_mean`."""
+        raise NotImplementedError
+
+    def dispersion(self, values: dict[str, Any], xp: Any = np) -> Any:
+        """By delay, the coefficient of variation beyond counting noise."""
+        return xp.exp(sum(w * xp.log(values[name]) for name, w in self.dispersions.items()))
+
+    def _covered(self, region: int) -> np.ndarray:
+        """[date, delay of the count, delay]: whether the count covers that delay."""
+        delays = np.arange(self.since.shape[-1])
+        return (delays > self.since[region][..., None]) & (delays <= delays[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class Reports(Stream):
+    """What each edition adds.
+
+    The predictor has at delay 0 the log of the expected total, and at each later delay the log of
+    the ratio of that delay's reports to all earlier ones.
+    """
+
+    def log_mean(self, predictor: Any, region: Any = slice(None), xp: Any = np) -> Any:
+        """The expected total, times the share of it that falls due since the edition before."""
+        log_in, since = log_completeness(predictor, xp), self.since[region]
+        gained = log_in - _at(log_in, since)
+        new = xp.where(since < 0, 0, xp.log(_TINY - xp.expm1(-gained)))
+        return predictor[..., :1] + log_in + new
+
+    def jacobian(self, predictor: np.ndarray, region: int) -> np.ndarray:
+        """[date, delay of the count, delay of the predictor]: the derivatives of `log_mean`."""
+        log_in, since = log_completeness(predictor), self.since[region]
+        odds = np.where(since < 0, 0, 1 / (_TINY + np.expm1(log_in - _at(log_in, since))))
+        later = ~np.tri(log_in.shape[-1], dtype=bool)
+        slopes = (odds[..., None] * self._covered(region) - later) * expit(predictor)[:, None]
+        slopes[..., 0] = 1
+        return slopes
+
+
+@dataclass(frozen=True, eq=False)
+class Withdrawals(Stream):
+    """What each edition takes back. The predictor is the log of its share of the total before.
+
+    Attributes:
+        before: [region, date, delay]: the total in the edition before.
+    """
+
+    before: np.ndarray
+
+    def log_mean(self, predictor: Any, region: Any = slice(None), xp: Any = np) -> Any:
+        """The total before, times the shares of the delays since."""
+        shares = xp.cumsum(xp.exp(predictor), axis=-1)
+        return xp.log(self.before[region] * (shares - _at(shares, self.since[region])) + _TINY)
+
+    def jacobian(self, predictor: np.ndarray, region: int) -> np.ndarray:
+        """[date, delay of the count, delay of the predictor]: the derivatives of `log_mean`."""
+        shares = self._covered(region) * np.exp(predictor)[:, None]
+        return shares / (shares.sum(axis=-1, keepdims=True) + _TINY)
+
+
+def log_completeness(predictor: Any, xp: Any = np) -> Any:
+    """The log of the share of a date's reports that is in by each delay."""
+    rises = xp.log1p(xp.exp(xp.minimum(predictor[..., :0:-1], 30)))
+    return -xp.concatenate([xp.cumsum(rises, axis=-1)[..., ::-1], 0 * rises[..., :1]], axis=-1)
+
+
+def _at(values: Any, delay: np.ndarray) -> Any:
+    """Each cell's value at another delay of its own region and date."""
+    return values[(..., *np.indices(delay.shape, sparse=True)[:-1], delay.clip(0))]
+
+
+def streams_of(triangle: Triangle, delay: StatedDelay | None) -> tuple[Reports, Withdrawals | None]:
+    """The triangle's rises, and its falls if it has any."""
+    totals = np.maximum(triangle.totals, 0).round()
+    first = ((0, 0), (1, 0), (0, 0))
+    before = np.pad(np.nan_to_num(carried_on(totals))[:, :-1], first)
+    since = np.pad(triangle.latest_delay[:, :-1], first, constant_values=-1)
+    moves, before, since = (np.moveaxis(x, -1, 0) for x in (totals - before, before, since))
+
+    delays = np.arange(triangle.longest + 1)
+    centre = np.broadcast_to(_log_rises(triangle, delay), moves.shape).copy()
+    centre[..., 0] = np.log(np.nan_to_num(triangle.reported).clip(0).mean(axis=0) + 0.5)[:, None]
+    late = np.log(delays.clip(1)) / np.log(max(triangle.longest, 2))
+    dispersions = {
+        "first_dispersion": 1.0 * (delays == 0),
+        "early_dispersion": (1 - late) * (delays > 0),
+        "late_dispersion": late,
+    }
+    effects = curve_effects(triangle) + delay_effects(triangle)
+    reports = Reports(effects, centre, np.maximum(moves, 0), since, dispersions)
+    if not (moves < 0).any():
+        return reports, None
+    falls = np.where(before > 0, np.maximum(-moves, 0), np.nan)
+    centre = np.broadcast_to(np.log(_USUAL_FALL / delays.clip(1)), moves.shape)
+    dispersions = {"fall_dispersion": np.ones(len(delays))}
+    return reports, Withdrawals(fall_effects(triangle), centre, falls, since, dispersions, before)
+
+
+def _log_rises(triangle: Triangle, delay: StatedDelay | None) -> np.ndarray:
+    """The centre of the delay's prior: the stated delay, or else a geometric one."""
+    periods = np.arange(1, triangle.longest + 2)
+    if delay is None:
+        share = -np.expm1(-4 * periods / periods[-1])
+    else:
+        share = delay.completeness(triangle.step, triangle.delay_days)
+        share = share + _UNSTATED * periods / periods[-1]
+    return np.append(0, np.log(np.diff(share) / share[:-1]))

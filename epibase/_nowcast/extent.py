@@ -1,0 +1,113 @@
+"""How long a triangle's delays are, and whether it is long enough to learn them from."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from epibase._core.errors import InputError
+from epibase._data.data import EpiData
+from epibase._nowcast.delays import StatedDelay
+from epibase._nowcast.editions import NoTriangle, edition_rows, has_editions, laid_out
+from epibase._nowcast.triangle import GRACE, Triangle
+
+# By the days of a period: the longest delay that is looked for.
+_REACH = {1: 60, 7: 12}
+_FEWEST_EDITIONS = 4
+# The share of all revision that may come after the longest delay, unless that is stated.
+_NEGLIGIBLE = 0.005
+# Reports are still coming if the last quarter of the delays seen brings this share of a total.
+_STILL_COMING = 0.03
+_STATE_IT = "state the delay, as in --delay 'Gamma(2, 0.5)' (delay= in Python)."
+_REMEDY = f"Give more editions or a later --origin, or {_STATE_IT}"
+
+
+def triangle_of(
+    data: EpiData, max_delay: int | None = None, delay: StatedDelay | None = None
+) -> Triangle:
+    """The triangle of the data's cases, or `NoTriangle` with the reason and a remedy.
+
+    Args:
+        data: Already cut at its origin. Its newest edition may be later than that.
+        max_delay: The days after which a total counts as final. By default, where revisions end.
+        delay: If it is stated, any number of editions will do, or none.
+    """
+    if delay is None and not has_editions(data):
+        raise NoTriangle(
+            "The data do not say when each count was known. Give editions with an `as_of` column, "
+            f"a reporting triangle, or a line list with dates of report (--line-list); or {_STATE_IT}"
+        )
+    rows, step = edition_rows(data)
+    reach = _REACH[step] if max_delay is None else max(max_delay // step, 1)
+    if delay is not None and max_delay is None:
+        reach = max(reach, math.ceil(delay.days(step)[-1] / step))
+    whole = laid_out(data, rows, step, reach + GRACE[step])
+    if delay is None:
+        _check_editions(whole, data)
+    if max_delay is not None:
+        return whole.up_to(_stated_end(whole, max_delay, learned=delay is None))
+    longest = _end_of_revisions(whole, reach)
+    if delay is not None:
+        complete = delay.completeness(step, whole.delay_days) >= 1 - _NEGLIGIBLE
+        longest = max(longest, int(np.argmax(complete)), 1)
+    elif not longest:
+        raise NoTriangle(
+            f"No edition up to {data.origin:%Y-%m-%d} changes a recent value of an earlier one, "
+            f"so there is no delay to learn. If the counts are still incomplete, {_STATE_IT}"
+        )
+    return whole.up_to(longest)
+
+
+def can_learn(triangle: Triangle) -> bool:
+    """Whether the editions alone show the whole delay."""
+    return len(triangle.editions) >= _FEWEST_EDITIONS and triangle.followed >= triangle.longest
+
+
+def check_delays_end(triangle: Triangle) -> None:
+    """Refuse a triangle whose oldest dates are still filling, as the rest cannot be known."""
+    seen = triangle.followed
+    late = triangle.revision_by_delay[seen - seen // 4 :].sum()
+    if seen + 2 >= len(triangle.dates) and late > _STILL_COMING:
+        days = triangle.delay_days[seen]
+        raise NoTriangle(
+            f"The reporting triangle is too short: no date has been followed for more than {days} "
+            "days, and reports are still coming in by then. Say "
+            f"--max-delay {days} for the totals as they will stand after so long. {_REMEDY}"
+        )
+
+
+def _check_editions(whole: Triangle, data: EpiData) -> None:
+    if (count := len(whole.editions)) < _FEWEST_EDITIONS:
+        period = ("day" if whole.step == 1 else "week") + "s" * (count != 1)
+        raise NoTriangle(
+            f"The reporting triangle is too short: up to {data.origin:%Y-%m-%d} it has editions in "
+            f"{count} {period}, and a delay can be learned from {_FEWEST_EDITIONS} or more. "
+            f"{_REMEDY}"
+        )
+
+
+def _end_of_revisions(whole: Triangle, reach: int) -> int:
+    """The last delay with a revision; if they go on and on, that after which few are left."""
+    revision = whole.revision_by_delay
+    last = int(np.flatnonzero(revision).max(initial=0))
+    if last <= reach:
+        return last
+    so_far = revision[: reach + 1].cumsum()
+    return int(np.argmax(so_far >= (1 - _NEGLIGIBLE) * so_far[-1]))
+
+
+def _stated_end(whole: Triangle, max_delay: int, *, learned: bool) -> int:
+    longest, seen = (max_delay - whole.offset) // whole.step, whole.followed
+    if longest < 1:
+        raise InputError(
+            f"--max-delay is {max_delay}, but the first revision comes after "
+            f"{whole.delay_days[1]} days. Give at least that."
+        )
+    if learned and seen < longest:
+        raise NoTriangle(
+            f"The reporting triangle is too short: --max-delay is {max_delay}, but no date has "
+            f"been followed for more than {whole.delay_days[seen]} days. Lower --max-delay. "
+            f"{_REMEDY}"
+        )
+    return longest

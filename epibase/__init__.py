@@ -16,6 +16,10 @@ from epibase._io.read.data import read
 from epibase._io.read.flows import read_flows
 from epibase._io.read.forecasts import read_forecasts
 from epibase._io.read.geography import read_distances, read_regions
+from epibase._nowcast.backtest import NowcastBacktest
+from epibase._nowcast.front import nowcast
+from epibase._nowcast.nowcaster import Nowcaster
+from epibase._nowcast.result import Nowcast
 
 __all__ = [
     "QUANTILES",
@@ -30,11 +34,15 @@ __all__ = [
     "Forecast",
     "InputError",
     "Model",
+    "Nowcast",
+    "NowcastBacktest",
+    "Nowcaster",
     "Slow",
     "backtest",
     "cleaning",
     "example",
     "fetch",
+    "nowcast",
     "read",
     "read_distances",
     "read_flows",

@@ -8,7 +8,7 @@ from typing import Any
 # Importing the families makes their stored types known.
 import epiweave._models  # noqa: F401
 import ilm_bayes
-from epibase import Backtest, Forecast, InputError
+from epibase import Backtest, Forecast, InputError, Nowcast, NowcastBacktest
 from epibase._core import PathLike
 from epibase._core import load as load_stored
 
@@ -17,7 +17,7 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
     """Write a result's tables, `report.html` and `run.json` as the command line would.
 
     Args:
-        result: A forecast, a backtest, or a result of the hybrid or the ILM.
+        result: A forecast, a nowcast, a backtest of either, or a result of the hybrid or the ILM.
         out: The folder. Files in it that epiweave did not write are never replaced.
         data: The `EpiData` behind the result, whose notes and file digests are then recorded.
 
@@ -29,6 +29,7 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
     from epiweave._report import ilm as ilm_pages
     from epiweave._report.folder import OutFolder
     from epiweave._report.forecast import write_backtest, write_forecast
+    from epiweave._report.nowcast import write_nowcast, write_nowcast_backtest
     from epiweave._report.reproduction import write_reproduction
     from epiweave._report.run import close_folder, record
 
@@ -38,6 +39,10 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
         page = write_forecast(folder, result, notes)
     elif isinstance(result, Backtest):
         page = write_backtest(folder, result, notes)
+    elif isinstance(result, Nowcast):
+        page = write_nowcast(folder, result, notes)
+    elif isinstance(result, NowcastBacktest):
+        page = write_nowcast_backtest(folder, result, notes)
     elif isinstance(result, ilm_bayes.Reproduction):
         page = write_reproduction(folder, result, notes)
     elif isinstance(result, hybrid_pages.RESULTS):

@@ -36,7 +36,8 @@ def triangle_of(
     if delay is None and not has_editions(data):
         raise NoTriangle(
             "The data do not say when each count was known. Give editions with an `as_of` column, "
-            f"a reporting triangle, or a line list with dates of report (--line-list); or {_STATE_IT}"
+            "a reporting triangle, or a line list with dates of report (--line-list); or "
+            + _STATE_IT
         )
     rows, step = edition_rows(data)
     reach = _REACH[step] if max_delay is None else max(max_delay // step, 1)

@@ -14,15 +14,15 @@ from epibase._nowcast.triangle import Triangle
 
 # By the days of a period: the half-lives, in periods, of an edition's and of a date's weight.
 MEMORY = {1: 10.0, 7: 12.0}
-TREND_MEMORY = {1: 5.0, 7: 1.0}
+_TREND_MEMORY = {1: 5.0, 7: 1.0}
 # A weekday or a region is pulled towards the whole as if by so many cases and editions.
-PULL_CASES = 15.0
-PULL_WEEKDAY = 0.1
-PULL_REGION = 6.0
+_PULL_CASES = 15.0
+_PULL_WEEKDAY = 0.1
+_PULL_REGION = 6.0
 # A date's count lies about its trend like a gamma variable of this shape.
 TREND_SHAPE = 8.0
 # At this completeness, a large count and the trend are believed equally.
-EVEN_TRUST = 0.1
+_EVEN_TRUST = 0.1
 _GROWTH_SD = {1: 0.1, 7: 0.4}
 _TREND_PERIODS = {1: 42, 7: 8}
 _LEAST_SHARE = 1e-3
@@ -94,7 +94,7 @@ def _shares(
     shares = np.ones((len(dates), longest + 1, len(triangle.regions)))
     usual, evidence = shares.copy(), np.zeros_like(shares)
     final = np.where(delay == longest, reported, 0.0)
-    cases = PULL_CASES * triangle.counts
+    cases = _PULL_CASES * triangle.counts
     for d in range(longest - 1, -1, -1):
         then = triangle.totals[dates[:, d + 1 :], d]
         usable = np.isfinite(then) & (delay[:, d + 1 :] > d)
@@ -104,7 +104,7 @@ def _shares(
         part, whole, seen = np.einsum("ea,xear->xer", weights, terms)
         pooled = _pulled(part.sum(1), whole.sum(1), usual[:, d + 1].mean(1), _TINY)[:, None]
         typical = whole / np.maximum(seen, _TINY)
-        usual[:, d] = _pulled(part, whole, pooled, cases + PULL_REGION * typical + _TINY)
+        usual[:, d] = _pulled(part, whole, pooled, cases + _PULL_REGION * typical + _TINY)
         evidence[:, d] = whole + np.minimum(whole.sum(1, keepdims=True) - whole, cases)
         shares[:, d] = usual[:, d]
         if step == 1:
@@ -112,7 +112,7 @@ def _shares(
             alike = (np.arange(1, then.shape[1] + 1) - idle[:, None]) % 7 == 0
             part, whole, _ = np.einsum("ea,xear->xer", weights * alike, terms)
             mean = _pulled((usual[:, d] * whole).sum(1), whole.sum(1), pooled[:, 0], _TINY)
-            pull = cases + PULL_WEEKDAY * typical.sum(1) + _TINY
+            pull = cases + _PULL_WEEKDAY * typical.sum(1) + _TINY
             today = _pulled(part.sum(1), whole.sum(1), mean, pull)
             shares[:, d] *= ((today + _TINY) / (mean + _TINY))[:, None]
         final = np.where(delay == d, reported / shares[:, [d]].clip(_LEAST_SHARE), final)
@@ -125,13 +125,15 @@ def _pulled(
     return (part + pull * prior) / (whole + pull)
 
 
-def _credible_level(reported: np.ndarray, completeness: np.ndarray, triangle: Triangle) -> np.ndarray:
+def _credible_level(
+    reported: np.ndarray, completeness: np.ndarray, triangle: Triangle
+) -> np.ndarray:
     """Each date's expected total: its own reports scaled up, or the trend where few are in.
 
     The arrays are [edition, age, region].
     """
     trend = _trend(reported, completeness, triangle.step, triangle.counts)
-    doubt = EVEN_TRUST * np.clip(1 - completeness, 0, 1)
+    doubt = _EVEN_TRUST * np.clip(1 - completeness, 0, 1)
     if triangle.counts:
         doubt = doubt + TREND_SHAPE / np.maximum(trend, _TINY)
     return (reported + doubt * trend) / np.maximum(completeness + doubt, _TINY)
@@ -143,7 +145,7 @@ def _trend(reported: np.ndarray, exposure: np.ndarray, step: int, counts: bool) 
     exposure = exposure * weekday
     ages = np.arange(reported.shape[1])
     apart = ages - ages[:, None]
-    kernel = 0.5 ** (np.abs(apart) / TREND_MEMORY[step])
+    kernel = 0.5 ** (np.abs(apart) / _TREND_MEMORY[step])
     unit = 1.0 if counts else reported.mean(axis=1, keepdims=True) / 100 + _TINY
     cases = kernel @ reported / unit + 0.5 * counts
     moment = (kernel * apart) @ reported / unit
@@ -168,5 +170,5 @@ def _weekday_factors(reported: np.ndarray, exposure: np.ndarray, counts: bool) -
     week = (np.abs(ages - ages[:, None]) <= 3).astype(float)
     usual = exposure * (week @ reported) / np.maximum(week @ exposure, _TINY)
     alike = ((ages - ages[:, None]) % 7 == 0) * (ages >= 3) * 0.5 ** (ages / 28)
-    pull = PULL_CASES * counts + _TINY
+    pull = _PULL_CASES * counts + _TINY
     return _pulled(*(alike @ x.sum(axis=2, keepdims=True) for x in (reported, usual)), 1.0, pull)

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from epibase._data.data import EpiData
-from epibase._nowcast.past_errors import ladder_draws
 from epibase._forecast.scale import Scale
 from epibase._nowcast.editions import NoTriangle
 from epibase._nowcast.extent import triangle_of
+from epibase._nowcast.past_errors import ladder_draws
 
 # A likelihood needs a mean above zero, even for a date of which nothing is in yet.
 _LEAST_COMPLETE = 1e-3

@@ -12,6 +12,7 @@ from epiweave._cli import data as _data_commands
 from epiweave._cli import forecast as _forecast_commands
 from epiweave._cli import study as _study_commands
 from epiweave._cli.ilm import compare, fit
+from epiweave._cli.nowcast import nowcast
 from epiweave._cli.rt import rt
 from epiweave._cli.scenario import scenario
 
@@ -28,6 +29,7 @@ app.command()(_data_commands.read)
 app.command()(_data_commands.fetch)
 app.command()(_forecast_commands.forecast)
 app.command()(_forecast_commands.backtest)
+app.command()(nowcast)
 app.command()(scenario)
 app.command()(fit)
 app.command()(compare)

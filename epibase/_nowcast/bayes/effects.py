@@ -14,13 +14,13 @@ from epibase._nowcast.triangle import Triangle
 
 Priors = Mapping[str, float | Prior]
 
-# By the days of a period: the periods between the knots of the curve, and of a drift.
-_CURVE_KNOTS = {1: 3, 7: 1}
-_DRIFT_KNOTS = {1: 7, 7: 2}
+# By the days of a period: the periods between the knots of a quick effect, and of a slow one.
+_CLOSE_KNOTS = {1: 3, 7: 1}
+_FAR_KNOTS = {1: 7, 7: 2}
 # So much of a drift by date of report is left after a week.
-PERSISTENCE = 0.8
+_PERSISTENCE = 0.8
 # The correlation of an effect at two delays falls off over this distance in log delay.
-DELAY_LENGTH = 1.2
+_DELAY_LENGTH = 1.2
 
 
 def _around(median: float, spread: float = 0.7) -> Prior:
@@ -32,13 +32,14 @@ def default_priors() -> dict[str, float | Prior]:
     return {
         "level_scale": 3.0,
         "trend_scale": 0.5,
-        "curve_scale": _around(0.15),
+        "curve_scale": _around(0.3, 1.2),
         "date_scale": _around(0.05),
         "weekday_scale": _around(0.2),
         "delay_scale": 1.5,
         "delay_detail_scale": _around(0.15),
         "cohort_scale": _around(0.1),
         "event_drift_scale": _around(0.1),
+        "pace_scale": _around(0.1, 1.5),
         "drift_scale": _around(0.1),
         "late_drift_scale": _around(0.3),
         "report_weekday_scale": _around(0.3, 1.0),
@@ -122,16 +123,16 @@ class Effect:
 
 
 def curve_effects(triangle: Triangle) -> list[Effect]:
-    """What makes up the log of a date's expected total. It stands in the column of delay 0."""
+    """What makes up the log of a date's expected total. It stands in column 0."""
     dates, (event, _) = len(triangle.dates), _times(triangle)
     column, weeks = np.eye(triangle.longest + 1, 1), triangle.step / 7
-    ago, apart = np.arange(dates)[::-1, None], _CURVE_KNOTS[triangle.step]
+    ago, apart = np.arange(dates)[::-1, None], _CLOSE_KNOTS[triangle.step]
     # Growth takes a random step each period, counted back from the present.
     bends = np.maximum(ago - np.arange(1, dates - 1, apart), 0) * weeks * np.sqrt(apart * weeks)
     bases = {"level": np.ones((dates, 1)), "trend": -ago * weeks, "curve": bends}
     bases["date"] = np.eye(dates)
     if triangle.step == 1:
-        bases["weekday"] = _weekdays(triangle, dates)
+        bases["weekday"] = _weekdays(triangle)
     effects = [Effect(name, basis, column, event) for name, basis in bases.items()]
     if len(triangle.regions) == 1:
         return effects
@@ -139,27 +140,31 @@ def curve_effects(triangle: Triangle) -> list[Effect]:
 
 
 def delay_effects(triangle: Triangle) -> list[Effect]:
-    """What makes up the log of the rise of a total at each delay from 1 on."""
+    """What makes up the log odds of the hazard. That of delay d stands in column d + 1."""
     (event, report), smooth = _times(triangle), _smooth_shapes(triangle.longest)
-    periods, constant = report.max() + 1, np.ones((len(triangle.dates), 1))
-    delay = Effect("delay", constant, smooth, event)
+    report, dates = (report - 1).clip(0), np.arange(len(triangle.dates))
+    delay = Effect("delay", np.ones((len(dates), 1)), smooth, event)
     if len(triangle.editions) == 1:
         return [replace(delay, by_delay=smooth[:, :1])]
     late = np.linspace(0, 1, triangle.longest + 1)[:, None]
+    pace = _walk(triangle, _report_periods(triangle), _CLOSE_KNOTS[triangle.step])
     drift = Effect("drift", _fading_walk(triangle), smooth[:, :4], report)
     edition = Effect("edition", _editions(triangle), smooth[:, :1], report)
     effects = [
         delay,
-        Effect("delay_detail", constant, np.eye(triangle.longest + 1)[:, 1:], event),
-        Effect("event_drift", _walk(triangle), smooth[:, :3], event),
+        replace(delay, name="delay_detail", by_delay=np.eye(triangle.longest + 1)[:, 1:]),
+        Effect("pace", pace, np.sign(late), report),
         drift,
         replace(drift, name="late_drift", by_delay=late),
+        Effect(
+            "event_drift", _walk(triangle, dates, _FAR_KNOTS[triangle.step]), smooth[:, :3], event
+        ),
         edition,
         replace(edition, name="late_edition", by_delay=late),
     ]
     regional = [delay.by_region(3), drift.by_region(1), edition.by_region(1)]
     if triangle.step == 1:
-        weekday = Effect("report_weekday", _weekdays(triangle, periods), smooth[:, :5], report)
+        weekday = Effect("report_weekday", _weekdays(triangle), smooth[:, :5], report)
         effects += [weekday, replace(weekday, name="event_weekday", time=event)]
         regional += [weekday.by_region(2)]
     return effects + regional * (len(triangle.regions) > 1)
@@ -179,20 +184,26 @@ def _times(triangle: Triangle) -> tuple[np.ndarray, np.ndarray]:
     return event, event + delay
 
 
+def _report_periods(triangle: Triangle) -> np.ndarray:
+    """Each period of report. Those before the first edition cannot be told from it."""
+    return np.arange(len(triangle.dates) + triangle.longest).clip(triangle.editions[0])
+
+
 def _editions(triangle: Triangle) -> np.ndarray:
     """[period, edition]: an effect for each period of report, from the first edition on."""
     return np.eye(len(triangle.dates) + triangle.longest)[:, triangle.editions[0] :]
 
 
-def _weekdays(triangle: Triangle, days: int) -> np.ndarray:
+def _weekdays(triangle: Triangle) -> np.ndarray:
     """[day, weekday], such that effects sum to zero over a week. Monday comes first."""
-    return (np.eye(7) - 1 / 7)[(triangle.dates[0].weekday() + np.arange(days)) % 7]
+    days = np.arange(len(triangle.dates) + triangle.longest)
+    return (np.eye(7) - 1 / 7)[(triangle.dates[0].weekday() + days) % 7]
 
 
 def _smooth_shapes(longest: int) -> np.ndarray:
-    """[delay, shape]: the leading components of a Gaussian process in log delay; 0 at delay 0."""
+    """[column, shape]: the leading components of a Gaussian process in the log of the column."""
     place = np.log(np.arange(1, longest + 1))
-    kernel = 0.5 + 0.5 * np.exp(-0.5 * ((place - place[:, None]) / DELAY_LENGTH) ** 2)
+    kernel = 0.5 + 0.5 * np.exp(-0.5 * ((place - place[:, None]) / _DELAY_LENGTH) ** 2)
     # Each octave of delay weighs the same, or the many long delays would take all the shapes.
     weight = np.arange(1, longest + 1) ** -0.5
     values, vectors = np.linalg.eigh(kernel * weight * weight[:, None])
@@ -200,19 +211,18 @@ def _smooth_shapes(longest: int) -> np.ndarray:
     return np.pad(shapes * np.where(shapes[0] < 0, -1, 1), ((1, 0), (0, 0)))
 
 
-def _walk(triangle: Triangle) -> np.ndarray:
-    """[date, knot]: a random walk back from the present, linear between knots."""
-    apart = _DRIFT_KNOTS[triangle.step]
-    ago = np.arange(len(triangle.dates))[::-1, None] / apart
-    return np.clip(ago - np.arange(np.ceil(ago.max())), 0, 1) * np.sqrt(apart * triangle.step / 7)
+def _walk(triangle: Triangle, periods: np.ndarray, apart: int) -> np.ndarray:
+    """[period, knot]: a random walk in both directions from the present, linear between knots."""
+    since = (periods[:, None] - (len(triangle.dates) - 1)) / apart
+    sides = [np.clip(x - np.arange(np.ceil(x.max())), 0, 1) for x in (-since, since)]
+    return np.hstack(sides) * np.sqrt(apart * triangle.step / 7)
 
 
 def _fading_walk(triangle: Triangle) -> np.ndarray:
     """[period of report, knot]: a stationary autoregression, linear between knots."""
-    apart, present = _DRIFT_KNOTS[triangle.step], len(triangle.dates) - 1
-    periods = np.arange(present + 1 + triangle.longest).clip(triangle.editions[0])
-    since = (periods[:, None] - present) / apart
+    apart, present = _FAR_KNOTS[triangle.step], len(triangle.dates) - 1
+    since = (_report_periods(triangle)[:, None] - present) / apart
     knots = np.arange(np.floor(since.min()), np.ceil(since.max()) + 1)
     weeks = np.abs(knots - knots[:, None]) * apart * triangle.step / 7
-    root = np.linalg.cholesky(PERSISTENCE**weeks / (1 - PERSISTENCE**2))
+    root = np.linalg.cholesky(_PERSISTENCE**weeks / (1 - _PERSISTENCE**2))
     return (1 - np.abs(since - knots)).clip(0) @ root

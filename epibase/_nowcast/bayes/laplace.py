@@ -18,8 +18,8 @@ from scipy import interpolate, linalg, optimize, special
 
 from epibase._core.priors import Prior
 from epibase._nowcast.bayes.effects import Effect, Priors
-from epibase._nowcast.bayes.streams import Stream
 from epibase._nowcast.bayes.posterior import Posterior
+from epibase._nowcast.bayes.streams import Stream
 
 _MOST_ROUNDS = 60
 # The search ends when no log scale moves by more, and the mode's log density gains less.
@@ -107,7 +107,10 @@ class Laplace:
 
     def _log_density(self, shared: np.ndarray, own: np.ndarray) -> float:
         fit = _log_likelihood(self.counts, self._means(shared, own), self._excess(self.values))
-        shared, own = shared / self._scales(self.shared_effects), own / self._scales(self.own_effects)
+        shared, own = (
+            shared / self._scales(self.shared_effects),
+            own / self._scales(self.own_effects),
+        )
         return fit - 0.5 * (np.sum(shared**2) + np.sum(own**2))
 
     def _expand(self) -> None:
@@ -232,7 +235,9 @@ class Laplace:
             drawn[name] = np.exp(rng.choice(logs, draws, p=chances))
         loss = self._dispersion_loss()
         best = np.log([self.values[name] for name in self.free_dispersions])
-        for axis, (name, (grid, _)) in zip(np.eye(len(best)), self.free_dispersions.items(), strict=True):
+        for axis, (name, (grid, _)) in zip(
+            np.eye(len(best)), self.free_dispersions.items(), strict=True
+        ):
             centre = axis @ best
             logs = np.unique((centre + _AROUND).clip(grid[0], grid[-1]))
             losses = [loss(best + axis * (x - centre)) for x in logs]
@@ -248,7 +253,8 @@ class Laplace:
         def widening(effects: list[Effect], region: Any) -> np.ndarray:
             """What the data leave open varies with the scale that was drawn."""
             ratios = [
-                (parameters[e.scale][:, None] / self.values[e.scale]) ** left[e.name][region].ravel()
+                (parameters[e.scale][:, None] / self.values[e.scale])
+                ** left[e.name][region].ravel()
                 for e in effects
             ]
             return np.hstack([np.ones((draws, 0)), *ratios])
@@ -263,7 +269,9 @@ class Laplace:
         for r, centre in enumerate(np.split(centres, self.cuts)):
             region = self.regions[r]
             free = rng.standard_normal((draws, self.own.shape[1])) @ region.root.T
-            own.append(self.own[r] + (free - moves @ region.follows.T) * widening(self.own_effects, r))
+            own.append(
+                self.own[r] + (free - moves @ region.follows.T) * widening(self.own_effects, r)
+            )
             predictor = np.tensordot(np.hstack([shared, own[r]], dtype=np.float32), design, (1, 2))
             predictor += self.stream.centre[r]
             # The log means are not linear in the coefficients. One more Newton step brings them
@@ -305,7 +313,9 @@ def _log_likelihood(counts: np.ndarray, means: np.ndarray, excess: np.ndarray) -
     """Negative binomial, without the factorials of the counts."""
     size, crowding = 1 / excess, means * excess
     ways = special.gammaln(counts + size) - special.gammaln(size)
-    return float(np.sum(ways + special.xlogy(counts, crowding) - (counts + size) * np.log1p(crowding)))
+    return float(
+        np.sum(ways + special.xlogy(counts, crowding) - (counts + size) * np.log1p(crowding))
+    )
 
 
 def _curvature(counts: np.ndarray, means: np.ndarray, excess: np.ndarray) -> np.ndarray:

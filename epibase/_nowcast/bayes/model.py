@@ -13,7 +13,7 @@ from epibase._core.priors import Prior
 from epibase._nowcast.bayes.effects import Priors, default_priors
 from epibase._nowcast.bayes.laplace import Laplace
 from epibase._nowcast.bayes.posterior import Posterior
-from epibase._nowcast.bayes.streams import Stream, log_completeness, streams_of
+from epibase._nowcast.bayes.streams import Stream, log_waiting, streams_of
 from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.triangle import Triangle
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 # By the days of a period: the editions that are fitted.
-EDITIONS = {1: 70, 7: 30}
+_EDITIONS = {1: 70, 7: 30}
 # Time and memory allow so many cells in one region, and in all.
 _MOST_CELLS, _MOST_CELLS_IN_ALL = 20_000, 150_000
 # NumPy draws no Poisson count far above this.
@@ -45,7 +45,7 @@ class Outlook:
 
 def regions_that_fit(triangle: Triangle) -> int:
     """How many of such regions the model can take at once."""
-    cells = triangle.last_editions(EDITIONS[triangle.step]).totals[..., 0].size
+    cells = triangle.last_editions(_EDITIONS[triangle.step]).totals[..., 0].size
     return _MOST_CELLS_IN_ALL // cells if cells <= _MOST_CELLS else 0
 
 
@@ -53,7 +53,7 @@ class TriangleModel:
     """The Bayesian model, with its data and priors."""
 
     def __init__(self, triangle: Triangle, delay: StatedDelay | None, priors: Priors) -> None:
-        self.triangle = triangle.last_editions(EDITIONS[triangle.step])
+        self.triangle = triangle.last_editions(_EDITIONS[triangle.step])
         self.reports, self.withdrawals = streams_of(self.triangle, delay)
         self.streams = [s for s in (self.reports, self.withdrawals) if s is not None]
         defaults = default_priors()
@@ -104,7 +104,7 @@ class TriangleModel:
         dates = slice(-triangle.open_dates, None)
         predictor = posterior.predictor(self.reports, region, dates)
         expected = np.exp(predictor[..., 0])
-        chances = np.diff(np.exp(log_completeness(predictor)), prepend=0)
+        chances = -np.diff(np.exp(log_waiting(predictor)))
         excess = posterior.excess(self.reports)
         taken, fall_excess = np.zeros_like(chances), excess
         if self.withdrawals is not None:
@@ -146,19 +146,24 @@ class TriangleModel:
         }
         if self.triangle.step == 1:
             coords["weekday"] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+            coords["hazard_days"] = self.triangle.delay_days[:-1]
             variables |= _weekday_effects(self.reports, posterior)
         return xr.Dataset(variables, coords)
 
 
 def _weekday_effects(reports: Stream, posterior: Posterior) -> dict[str, Any]:
-    """On the log scale: of the date on its total, and of both dates on the rise at each delay."""
+    """On the log scale: of the date on its total, and of both dates on the odds of each hazard."""
     found: dict[str, Any] = {}
     for effect in reports.effects:
         if effect.name.endswith("weekday") and not effect.regional:
             values = posterior.sites[effect.name] @ effect.by_delay.T
             values = values - values.mean(axis=1, keepdims=True)
-            found[f"{effect.name}_effect"] = ("sample", "weekday", "days"), values
-    found["weekday_effect"] = ("sample", "weekday"), found["weekday_effect"][1][..., 0]
+            axes, column = (
+                (("weekday",), 0)
+                if effect.name == "weekday"
+                else (("weekday", "hazard_days"), slice(1, None))
+            )
+            found[f"{effect.name}_effect"] = ("sample", *axes), values[..., column]
     return found
 
 

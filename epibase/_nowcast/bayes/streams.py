@@ -72,23 +72,24 @@ class Stream:
 class Reports(Stream):
     """What each edition adds.
 
-    The predictor has at delay 0 the log of the expected total, and at each later delay the log of
-    the ratio of that delay's reports to all earlier ones.
+    The predictor has in column 0 the log of the expected total. Column d + 1 has the log odds of
+    the hazard at delay d: the chance that a case which is still waiting is reported then.
     """
 
     def log_mean(self, predictor: Any, region: Any = slice(None), xp: Any = np) -> Any:
         """The expected total, times the share of it that falls due since the edition before."""
-        log_in, since = log_completeness(predictor, xp), self.since[region]
-        gained = log_in - _at(log_in, since)
-        new = xp.where(since < 0, 0, xp.log(_TINY - xp.expm1(-gained)))
-        return predictor[..., :1] + log_in + new
+        waiting = log_waiting(predictor, xp)
+        before = _at(waiting, self.since[region] + 1)
+        due = xp.log(_TINY - xp.expm1(waiting[..., 1:] - before))
+        return predictor[..., :1] + before + due
 
     def jacobian(self, predictor: np.ndarray, region: int) -> np.ndarray:
-        """[date, delay of the count, delay of the predictor]: the derivatives of `log_mean`."""
-        log_in, since = log_completeness(predictor), self.since[region]
-        odds = np.where(since < 0, 0, 1 / (_TINY + np.expm1(log_in - _at(log_in, since))))
-        later = ~np.tri(log_in.shape[-1], dtype=bool)
-        slopes = (odds[..., None] * self._covered(region) - later) * expit(predictor)[:, None]
+        """[date, delay of the count, column of the predictor]: the derivatives of `log_mean`."""
+        waiting, since = log_waiting(predictor), self.since[region]
+        odds = 1 / (_TINY + np.expm1((_at(waiting, since + 1) - waiting[..., 1:]).clip(max=50)))
+        earlier = np.arange(since.shape[-1]) <= since[..., None]
+        slopes = np.roll(odds[..., None] * self._covered(region) - earlier, 1, axis=-1)
+        slopes *= expit(predictor)[:, None]
         slopes[..., 0] = 1
         return slopes
 
@@ -114,10 +115,11 @@ class Withdrawals(Stream):
         return shares / (shares.sum(axis=-1, keepdims=True) + _TINY)
 
 
-def log_completeness(predictor: Any, xp: Any = np) -> Any:
-    """The log of the share of a date's reports that is in by each delay."""
-    rises = xp.log1p(xp.exp(xp.minimum(predictor[..., :0:-1], 30)))
-    return -xp.concatenate([xp.cumsum(rises, axis=-1)[..., ::-1], 0 * rises[..., :1]], axis=-1)
+def log_waiting(predictor: Any, xp: Any = np) -> Any:
+    """The log of the share of a date's reports that is not in before each delay, and after all."""
+    leaving = xp.log1p(xp.exp(xp.minimum(predictor[..., 1:], 30)))
+    none = 0 * predictor[..., :1]
+    return -xp.cumsum(xp.concatenate([none, leaving, none + 50], axis=-1), axis=-1)
 
 
 def _at(values: Any, delay: np.ndarray) -> Any:
@@ -134,7 +136,7 @@ def streams_of(triangle: Triangle, delay: StatedDelay | None) -> tuple[Reports, 
     moves, before, since = (np.moveaxis(x, -1, 0) for x in (totals - before, before, since))
 
     delays = np.arange(triangle.longest + 1)
-    centre = np.broadcast_to(_log_rises(triangle, delay), moves.shape).copy()
+    centre = np.broadcast_to(_hazards(triangle, delay), moves.shape).copy()
     centre[..., 0] = np.log(np.nan_to_num(triangle.reported).clip(0).mean(axis=0) + 0.5)[:, None]
     late = np.log(delays.clip(1)) / np.log(max(triangle.longest, 2))
     dispersions = {
@@ -152,7 +154,7 @@ def streams_of(triangle: Triangle, delay: StatedDelay | None) -> tuple[Reports, 
     return reports, Withdrawals(fall_effects(triangle), centre, falls, since, dispersions, before)
 
 
-def _log_rises(triangle: Triangle, delay: StatedDelay | None) -> np.ndarray:
+def _hazards(triangle: Triangle, delay: StatedDelay | None) -> np.ndarray:
     """The centre of the delay's prior: the stated delay, or else a geometric one."""
     periods = np.arange(1, triangle.longest + 2)
     if delay is None:
@@ -160,4 +162,4 @@ def _log_rises(triangle: Triangle, delay: StatedDelay | None) -> np.ndarray:
     else:
         share = delay.completeness(triangle.step, triangle.delay_days)
         share = share + _UNSTATED * periods / periods[-1]
-    return np.append(0, np.log(np.diff(share) / share[:-1]))
+    return np.append(0, np.log(np.diff(share, prepend=0)[:-1] / (share[-1] - share[:-1])))

@@ -6,6 +6,9 @@ from ilm_bayes._comparison.calibrate import Calibration, calibrate
 from ilm_bayes._comparison.compare import Comparison, compare
 from ilm_bayes._comparison.tasks import Task, task
 from ilm_bayes._forecaster import ILMForecaster
+from ilm_bayes._individuals.data import Individuals
+from ilm_bayes._individuals.fit import IndividualFit
+from ilm_bayes._individuals.model import IndividualILM
 from ilm_bayes._methods.abc import Abc
 from ilm_bayes._methods.classifier.ensembles import CLASSIFIERS
 from ilm_bayes._methods.classifier.search import Classifier
@@ -31,6 +34,9 @@ __all__ = [
     "Comparison",
     "ILMFit",
     "ILMForecaster",
+    "IndividualFit",
+    "IndividualILM",
+    "Individuals",
     "Method",
     "Neural",
     "NeuralPosterior",

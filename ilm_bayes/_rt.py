@@ -14,6 +14,7 @@ from epibase import EpiData, InputError
 from epibase._core import PathLike, Progress, child_seed, run_tasks
 from epibase._data import require_counts
 from epibase._forecast import at_origin
+from epibase._nowcast import revisions
 from ilm_bayes._methods.nuts import Nuts
 from ilm_bayes._model.placeless import placeless_model, placeless_priors
 from ilm_bayes._results.reproduction import Reproduction
@@ -24,8 +25,12 @@ from ilm_bayes._structure.timing import Interval
 _USUAL = {"generation interval": "Gamma(2.64, 0.406)", "delay to a report": "Gamma(2.78, 0.556)"}
 _FLAGS = {"generation interval": "--generation-interval", "delay to a report": "--delay"}
 _CONSTANT_REPORTING = (
-    "Reporting is taken to be constant and complete. More testing looks like a rise in R, and "
-    "counts that are still coming in look like a fall."
+    "The share of infections that is reported is taken to be constant, so more testing looks like "
+    "a rise in R."
+)
+_COMPLETE = (
+    " The latest counts are taken to be complete. If they are still coming in, that looks like a "
+    "fall: give the data with their editions (as_of) or their dates of report."
 )
 
 
@@ -34,6 +39,7 @@ def rt(
     *,
     generation_interval: Any = None,
     delay: Any = None,
+    nowcast: bool = True,
     draws: int = 500,
     seed: int = 0,
     executor: Executor | None = None,
@@ -51,6 +57,7 @@ def rt(
             mean of 6.5 days. R depends on it strongly, though not on which side of 1 it lies.
         delay: From infection to the date in the data. By default a gamma with a mean of 5 days. It
             shifts R in time.
+        nowcast: Whether to allow for reports that are still to come, where the data have editions.
         draws: Kept draws of each of four chains.
         seed: The same seed gives the same result.
         executor: Where the regions are fitted.
@@ -60,7 +67,9 @@ def rt(
     Returns:
         The draws of R, with notes that say what was assumed and which checks failed.
     """
-    data, intervals, notes = at_origin(data), [], []
+    known, intervals, notes = at_origin(data), [], []
+    # Without a cut, `at_origin` keeps only the latest edition.
+    data = data if nowcast and revisions(data) else known
     require_counts(data, "The estimate of R")
     for (what, usual), given in zip(_USUAL.items(), (generation_interval, delay), strict=True):
         interval = (
@@ -69,8 +78,9 @@ def rt(
         intervals.append(interval)
         advice = f" This is an assumption, not from your data: give yours with {_FLAGS[what]}."
         notes.append(f"The {what} has {interval._description}.{advice if given is None else ''}")
-    notes.append(_CONSTANT_REPORTING)
-    tasks = [(data.select(r), *intervals, draws, child_seed(seed, r)) for r in data.targets]
+    tasks = [
+        (data.select(r), *intervals, nowcast, draws, child_seed(seed, r)) for r in data.targets
+    ]
     results = run_tasks(
         _one_region,
         tasks,
@@ -83,6 +93,8 @@ def rt(
     problems = [f"No R: {x}" for x in results if isinstance(x, str)]
     if not found:
         raise InputError(str(results[0]))
+    corrected = any(one["corrected"] for one in found.values())
+    notes.append(_CONSTANT_REPORTING + ("" if corrected else _COMPLETE))
     for region, one in found.items():
         place = f"{region}: " if len(results) > 1 else ""
         notes += [place + note for note in one["notes"] if note not in data.notes]
@@ -91,7 +103,12 @@ def rt(
 
 
 def _one_region(
-    data: EpiData, generation_interval: Interval, delay: Interval, draws: int, seed: int
+    data: EpiData,
+    generation_interval: Interval,
+    delay: Interval,
+    nowcast: bool,
+    draws: int,
+    seed: int,
 ) -> dict[str, Any] | str:
     """One region's draws from its first case on, or the reason that there are none."""
     model = placeless_model(
@@ -99,6 +116,7 @@ def _one_region(
         data.step(data.targets[0]),
         generation_interval=generation_interval,
         delay=delay,
+        nowcast=nowcast,
     )
     try:
         outbreak = model.observe(data)
@@ -120,6 +138,7 @@ def _one_region(
         "infectious": infectious,
         "informed": pd.Series(fit._informed[shown], outbreak.dates[shown]),
         "notes": [note for note in outbreak.notes if not note.startswith("No start")],
+        "corrected": outbreak._late is not None,
         "problems": list(fit._problems_of_r()),
     }
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,7 +22,11 @@ RegionsFile = Annotated[
 ]
 Methods = Annotated[
     list[str] | None,
-    _flag("nuts, laplace, svi, classifier or neural; repeat for more.", "--method", metavar="NAME"),
+    _flag(
+        "nuts, laplace, svi, pmcmc, abc, classifier or neural; repeat for more.",
+        "--method",
+        metavar="NAME",
+    ),
 ]
 Start = Annotated[
     str | None,
@@ -67,8 +71,11 @@ def _part(text: str, *names: str, metavar: str | None = None) -> object:
 
 
 Transmission = Annotated[
-    str | None,
-    _part("How it changes: stop (the default), walk, steps or covariates.", metavar="NAME"),
+    list[str] | None,
+    _part(
+        "How it changes: stop (the default), walk, steps or covariates; repeat to compare.",
+        metavar="NAME",
+    ),
 ]
 Changes = Annotated[
     list[str] | None,
@@ -78,7 +85,10 @@ Covariates = Annotated[
     list[str] | None, _part("A column that drives it; repeat. Default: all.", metavar="NAME")
 ]
 Kernel = Annotated[
-    str | None, _part("Contact: power (the default), exponential or gravity.", metavar="NAME")
+    list[str] | None,
+    _part(
+        "Contact: power (the default), exponential or gravity; repeat to compare.", metavar="NAME"
+    ),
 ]
 Flows = Annotated[Path | None, _part("Contact from a table of from, to, flow.", metavar="FILE")]
 Imports = Annotated[bool, _part("Infections also come from outside.", "--imports")]
@@ -95,6 +105,36 @@ Delay = Annotated[
 Reporting = Annotated[
     list[str] | None, _part("weekdays, or change in the share reported; repeat.", metavar="NAME")
 ]
+Nowcast = Annotated[
+    bool, typer.Option(help="Allow for reports still to come, where the data have editions.")
+]
+
+
+def _comparing(text: str, *names: str, metavar: str) -> object:
+    return typer.Option(
+        *names, help=text, metavar=metavar, show_default=False, rich_help_panel="Comparing"
+    )
+
+
+Reference = Annotated[
+    str | None,
+    _comparing(
+        "The method that others are measured by. Default: pmcmc, else nuts.", metavar="NAME"
+    ),
+]
+Budgets = Annotated[
+    list[float] | None,
+    _comparing("A factor on each method's effort, such as 0.25; repeat.", "--budget", metavar="X"),
+]
+Holdout = Annotated[
+    int | None,
+    _comparing(
+        "Also fit without the last days, and score their forecast. Default: 14 among several "
+        "structures, else none.",
+        metavar="DAYS",
+    ),
+]
+_USUAL_HOLDOUT = 14
 
 
 def _command(name: str, default_methods: list[str], description: str) -> Callable[..., None]:
@@ -125,6 +165,10 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
         generation_interval: GenerationInterval = None,
         delay: Delay = None,
         reporting: Reporting = None,
+        nowcast: Nowcast = True,
+        reference: Reference = None,
+        budgets: Budgets = None,
+        holdout: Holdout = None,
         out: options.Out = options.DEFAULT_OUT,
         seed: options.Seed = 0,
         jobs: options.Jobs = 1,
@@ -138,6 +182,7 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
         from epibase._core import MAX_HORIZON_WEEKS, check_range
         from epiweave._cli import ilm_flags as flags
         from epiweave._models import describe
+        from epiweave._report import comparison as comparisons
         from epiweave._report import ilm as pages
         from epiweave._report.run import start_run
         from ilm_bayes._front import prepared
@@ -152,27 +197,43 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
             data, tables, density_adjusted, min_distance, bool(region), flows is None
         )
         if flows and kernel:
-            raise epibase.InputError(f"--flows takes the place of --kernel {kernel}. Give one.")
+            raise epibase.InputError(f"--flows takes the place of --kernel {kernel[0]}. Give one.")
         travel = None
         if flows:
             tables.append(travel := reading.read_flows(flows))
             if region:
                 travel = travel[travel[["from", "to"]].isin(places.names).all(axis="columns")]
-        model = ilm_bayes.ILM(
-            places,
-            start=start,
-            origin=first_region,
-            cleaning=flags.cleaning(data, spike or []),
-            transmission=flags.transmission(transmission, change or [], covariate or []),
-            kernel=kernel or "power",
-            flows=travel,
-            imports=imports,
-            generation_interval=flags.interval("generation_interval", generation_interval),
-            delay=flags.interval("delay", delay),
-            reporting=reporting or (),
+        models = flags.structures(
+            flags.transmissions(transmission or [], change or [], covariate or []),
+            kernel or [],
+            lambda course, contact: ilm_bayes.ILM(
+                places,
+                start=start,
+                origin=first_region,
+                cleaning=flags.cleaning(data, spike or []),
+                transmission=course,
+                kernel=contact,
+                flows=travel,
+                imports=imports,
+                generation_interval=flags.interval("generation_interval", generation_interval),
+                delay=flags.interval("delay", delay),
+                reporting=reporting or (),
+                nowcast=nowcast,
+            ),
         )
-        model, methods = flags.methods(method or default_methods, model, priors, assignments or [])
-        complete, outbreak = prepared(model, priors, data)
+        several = len(models) > 1
+        chosen = method or (["nuts"] if several else default_methods)
+        methods = flags.entrants(chosen, models, priors, assignments or [])
+        holdout = (_USUAL_HOLDOUT if several else 0) if holdout is None else holdout
+        if several and not holdout:
+            raise epibase.InputError("Structures are ranked by held-back days. Give --holdout 14.")
+        first = next(iter(methods.values()))
+        model, (complete, outbreak) = first.model, prepared(first.model, first.priors, data)
+        comparing: dict[str, Any] = {
+            "reference": reference,
+            "budgets": budgets or (),
+            "holdout": holdout,
+        }
         settings = {
             "methods": describe(methods),
             "start": outbreak.start,
@@ -185,22 +246,25 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
             "spikes": spike,
             "parts": [repr(part) for part in (model.transmission, model.kernel, *model.reporting)],
             "priors": complete.to_frame()["prior"].to_dict(),
+            **comparing,
         }
         where = {"seed": seed, "jobs": jobs, "scheduler": scheduler, "quiet": quiet}
         with start_run(name, out, pages.FILES, settings, **where) as run:  # type: ignore[arg-type]
             notes = [note for table in tables for note in table.attrs.get("notes", ())]
             for sources in (data.sources, *(table.attrs.get("sources", {}) for table in tables)):
                 run.inputs.update(sources)
-            if name == "fit" and len(methods) == 1:
+            if name == "fit" and len(methods) == 1 and not any(comparing.values()):
                 (only,) = methods.values()
                 fit = only.fit(outbreak, seed=seed, **run.work)
                 page = pages.write_fit(run.folder, fit, horizon, notes)
                 table, problems = fit.summary(), list(fit.verdict().problems)
             else:
-                compared = ilm_bayes.compare(methods, outbreak, seed=seed, **run.work)
-                page = pages.write_comparison(run.folder, compared, horizon, notes)
-                table, problems = compared.to_frame(), pages.problems(compared)
+                compared = ilm_bayes.compare(methods, data, seed=seed, **comparing, **run.work)
+                page = comparisons.write_comparison(run.folder, compared, horizon, notes)
+                table, problems = compared.to_frame(), comparisons.problems(compared)
             run.say(page.answer)
+            for note in pages.nowcast_notes(outbreak.notes):
+                run.say(note)
             run.show(table)
             run.warn_all(problems)
             run.finish(page)
@@ -211,5 +275,5 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
 
 fit = _command("fit", ["nuts"], "Fit the individual-level model, by default with nuts.")
 compare = _command(
-    "compare", [], "Fit the individual-level model by several methods, by default all installed."
+    "compare", [], "Fit the individual-level model by several methods, or in several structures."
 )

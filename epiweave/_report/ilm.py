@@ -1,22 +1,22 @@
-"""The files and report pages of the ILM's results."""
+"""The files and report pages of one fit of the ILM."""
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 
 import pandas as pd
 
-from epibase import Forecast, InputError
+from epibase import InputError
 from epibase._core import fingerprint, number
 from epiweave._report.folder import OutFolder
 from epiweave._report.page import Page
 from epiweave._report.reproduction import add_reproduction, reproduction_answer
-from ilm_bayes import Calibration, Comparison, ILMFit
-from ilm_bayes._front import MEANINGS
+from ilm_bayes import ILMFit, IndividualFit
+from ilm_bayes._front import LATE_REPORTS, MEANINGS
 from ilm_bayes.parts import Stop
 
-RESULTS = (ILMFit, Comparison, Calibration)
+Fit = ILMFit | IndividualFit
+
 FILES = (
     "posterior.nc",
     "predictive.csv",
@@ -24,21 +24,16 @@ FILES = (
     "repairs.csv",
     "methods.csv",
     "reproduction.csv",
+    "verdict.csv",
+    "distances.csv",
 )
 
-_BANDS = (
+_OF_THE_COURSE = ("dead_stop", "course", "fresh_shape", "fresh_timing", "noise", "like_simulations")
+
+BANDS = (
     "Observed cases (dots, after cleaning) over the 50% and 90% bands of the stochastic simulator, "
     "conditioned on this outbreak. Each panel has its own scale."
 )
-
-
-def write_result(folder: OutFolder, result: ILMFit | Comparison | Calibration) -> Page:
-    """Write any of the ILM's results, and return its page."""
-    if isinstance(result, ILMFit):
-        return write_fit(folder, result)
-    if isinstance(result, Comparison):
-        return write_comparison(folder, result)
-    return write_calibration(folder, result)
 
 
 def fit_answer(fit: ILMFit) -> str:
@@ -52,6 +47,11 @@ def fit_answer(fit: ILMFit) -> str:
 
     if not isinstance(fit.model.transmission, Stop):
         return f"{reproduction_answer(fit.reproduction())} {fit.verdict().headline}"
+    if _contradicts_the_stop(fit):
+        return (
+            f"By {fit.method}, constant growth and a stop do not describe this outbreak, so the "
+            f"estimates of that model mislead. Try --transmission walk. {fit.verdict().headline}"
+        )
     stop, last = table["5%"]["t_stop"], outbreak.steps - 1
     if table["95%"]["t_stop"] < last:
         date = outbreak.start + pd.Timedelta(days=round(fit.estimate["t_stop"] * outbreak.step))
@@ -67,17 +67,26 @@ def fit_answer(fit: ILMFit) -> str:
     )
 
 
-def _write_files(folder: OutFolder, fit: ILMFit, horizon: int, suffix: str = "") -> None:
+def _contradicts_the_stop(fit: ILMFit) -> bool:
+    """Whether a check says that the curves have another course than the paper's."""
+    checks = fit.verdict().to_frame()
+    return not checks["ok"][checks["check"].isin(_OF_THE_COURSE)].all()
+
+
+def write_files(folder: OutFolder, fit: ILMFit, horizon: int, suffix: str = "") -> None:
+    """A fit's own files, with `suffix` after their names."""
     folder.write(f"posterior{suffix}.nc", fit.to_netcdf)
-    folder.write_csv(f"predictive{suffix}.csv", fit.predictive(_steps(fit, horizon)))
+    folder.write_csv(f"predictive{suffix}.csv", fit.predictive(steps_in(fit, horizon)))
     folder.write_csv(f"reproduction{suffix}.csv", fit.reproduction().to_frame())
-    if _can_be_stored(fit):
+    folder.write_csv(f"verdict{suffix}.csv", fit.verdict().to_frame())
+    if can_be_stored(fit):
         folder.write(f"fit{suffix}.epw", fit.save)
     if fit.rounds is not None:
         folder.write_csv(f"rounds{suffix}.csv", fit.rounds)
 
 
-def _can_be_stored(fit: ILMFit) -> bool:
+def can_be_stored(fit: Fit) -> bool:
+    """False if a part of the model is a function of the user's own."""
     try:
         fingerprint(fit.model)
     except InputError:
@@ -85,17 +94,20 @@ def _can_be_stored(fit: ILMFit) -> bool:
     return True
 
 
-def _steps(fit: ILMFit, horizon: int) -> int:
+def steps_in(fit: ILMFit, horizon: int) -> int:
+    """The steps in so many weeks."""
     return horizon * 7 // fit.outbreak.step
 
 
-def _add_verdict(page: Page, fit: ILMFit) -> None:
+def add_verdict(page: Page, fit: Fit) -> None:
+    """The failed checks, and folded away the others."""
     verdict = fit.verdict()
     page.notes(verdict.problems, warning=True)
-    page.notes(verdict.findings)
+    page.notes(verdict.findings, folded=f"Checks that it passes: {len(verdict.findings)}")
 
 
-def _add_rounds(page: Page, fit: ILMFit) -> None:
+def add_rounds(page: Page, fit: Fit) -> None:
+    """The classifier's grids, if the fit has any."""
     if fit.rounds is not None:
         page.figure(
             fit.plot("rounds"),
@@ -124,12 +136,13 @@ def _parts(fit: ILMFit) -> list[str]:
         lines.append(
             f"The mean delay from infection to report is {(1 - chance) / chance:.1f} {unit}s."
         )
-    if not _can_be_stored(fit):
+    if not can_be_stored(fit):
         lines.append("There is no fit.epw, since a part of the model is a function of your own.")
     return lines
 
 
-def _add_closing(folder: OutFolder, page: Page, fit: ILMFit, notes: Sequence[str]) -> None:
+def add_closing(folder: OutFolder, page: Page, fit: ILMFit, notes: Sequence[str]) -> None:
+    """The model, its priors and the data."""
     page.section("The model and its priors")
     page.notes(_parts(fit))
     page.table(fit.priors.to_frame(), "With the defaults scaled to these data")
@@ -137,22 +150,8 @@ def _add_closing(folder: OutFolder, page: Page, fit: ILMFit, notes: Sequence[str
     page.data([*fit.outbreak.notes, *notes], fit.outbreak.repairs)
 
 
-def write_fit(folder: OutFolder, fit: ILMFit, horizon: int = 0, notes: Sequence[str] = ()) -> Page:
-    """Write one fit's files, with a forecast if `horizon` weeks are asked for."""
-    _write_files(folder, fit, horizon)
-    folder.write_csv("parameters.csv", fit.summary().reset_index())
-    if horizon:
-        folder.write_csv("forecasts.csv", fit.forecast(horizon).table)
-    page = Page(f"Individual-level model, fitted by {fit.method}", fit_answer(fit))
-    _add_verdict(page, fit)
-    add_reproduction(page, fit.reproduction())
-    page.section("Observed and simulated cases")
-    page.figure(fit.plot(ahead=_steps(fit, horizon)), _BANDS)
-    page.table(
-        fit.check().assign(median_afresh=fit.check(conditional=False)["median"]),
-        "Total cases and predictive scores by region. The last column is the median total of "
-        "epidemics that start afresh from the same parameters.",
-    )
+def add_parameters(page: Page, fit: Fit) -> None:
+    """The estimates, and the plots that show how they were sampled."""
     page.section("Parameters")
     table = fit.summary()
     meanings = MEANINGS | fit.priors.to_frame()["meaning"].to_dict()
@@ -161,86 +160,38 @@ def write_fit(folder: OutFolder, fit: ILMFit, horizon: int = 0, notes: Sequence[
         fit.plot("prior"), "The draws over the prior. Where they match, data taught little."
     )
     page.section("Diagnostics")
-    _add_rounds(page, fit)
-    if fit.sample_stats:
+    add_rounds(page, fit)
+    if len(next(iter(fit.draws.values()))) > 1:
         page.figure(fit.plot("trace"), "The chains should overlap, with no drift.")
-        page.figure(fit.plot("rank"), "Each chain's bars should be level with its dashed line.")
-    page.figure(fit.plot("pair"), "A ridge means that only a combination of the two is known.")
-    _add_closing(folder, page, fit, notes)
-    return page
+        page.figure(
+            fit.plot("rank"),
+            "Each chain's ranks among all draws should be uniform: level bars, or lines near zero.",
+        )
+    if fit.priors.free:
+        page.figure(fit.plot("pair"), "A ridge means that only a combination of the two is known.")
 
 
-def problems(compared: Comparison) -> list[str]:
-    """Each method's refusal or failed checks."""
-    failed = [(name, text) for name, f in compared.fits.items() for text in f.verdict().problems]
-    return [f"{name}: {text}" for name, text in (*compared.failures.items(), *failed)]
-
-
-def add_comparison(page: Page, compared: Comparison) -> None:
-    """Costs, scores and overlaid posteriors."""
-    page.notes(problems(compared), warning=True)
-    page.table(
-        compared.to_frame(),
-        "Cost and fit. CRPS is in cases, lower is better: crps and coverage_90 score fresh "
-        "epidemics, and replay_crps those conditioned on this outbreak.",
-    )
-    page.figure(compared.plot(), "Each method's draws over the prior that they share.")
-
-
-def write_comparison(
-    folder: OutFolder,
-    compared: Comparison,
-    horizon: int = 0,
-    notes: Sequence[str] = (),
-    page: Page | None = None,
-) -> Page:
-    """Write each method's files under its name; nuts's, or else the first's, also without."""
-    fits, table = compared.fits, compared.to_frame()
-    main = fits.get("nuts") or next(iter(fits.values()))
-    for name, fit in fits.items():
-        _write_files(folder, fit, horizon, "-" + re.sub(r"[^\w-]", "_", name)[:60])
-    folder.write("posterior.nc", main.to_netcdf)
-    folder.write_csv("predictive.csv", main.predictive(_steps(main, horizon)))
-    folder.write_csv("reproduction.csv", main.reproduction().to_frame())
-    folder.write_csv("methods.csv", table.reset_index())
-    folder.write_csv("parameters.csv", compared.summary().reset_index())
+def write_fit(folder: OutFolder, fit: ILMFit, horizon: int = 0, notes: Sequence[str] = ()) -> Page:
+    """Write one fit's files, with a forecast if `horizon` weeks are asked for."""
+    write_files(folder, fit, horizon)
+    folder.write_csv("parameters.csv", fit.summary().reset_index())
     if horizon:
-        forecasts = Forecast.concat(fit.forecast(horizon) for fit in fits.values())
-        folder.write_csv("forecasts.csv", forecasts.table)
-    page = page or Page(
-        "Individual-level model: methods compared",
-        f"Fresh epidemics are closest to the data under {table['crps'].idxmin()}, conditioned "
-        f"ones under {table['replay_crps'].idxmin()}, and "
-        f"{table['seconds'].idxmin()} was the quickest. {fit_answer(main)}",
+        folder.write_csv("forecasts.csv", fit.forecast(horizon).table)
+    page = Page(f"Individual-level model, fitted by {fit.method}", fit_answer(fit))
+    add_verdict(page, fit)
+    add_reproduction(page, fit.reproduction())
+    page.section("Observed and simulated cases")
+    page.figure(fit.plot(ahead=steps_in(fit, horizon)), BANDS)
+    page.table(
+        fit.check().assign(median_afresh=fit.check(conditional=False)["median"]),
+        "Total cases and predictive scores by region. The last column is the median total of "
+        "epidemics that start afresh from the same parameters.",
     )
-    add_reproduction(page, main.reproduction())
-    page.section("Methods side by side")
-    add_comparison(page, compared)
-    page.table(compared.summary(), "Estimates and 90% intervals")
-    for name, fit in fits.items():
-        page.section(f"The fit by {name}")
-        _add_verdict(page, fit)
-        page.figure(fit.plot(ahead=_steps(fit, horizon)), _BANDS)
-        _add_rounds(page, fit)
-    _add_closing(folder, page, main, notes)
+    add_parameters(page, fit)
+    add_closing(folder, page, fit, notes)
     return page
 
 
-def write_calibration(folder: OutFolder, study: Calibration) -> Page:
-    """Write a calibration study's tables."""
-    summary = study.summary()
-    folder.write_csv("calibration.csv", summary.reset_index())
-    folder.write_csv("recoveries.csv", study.table)
-    covered = summary["coverage_90"].groupby("method", sort=False)
-    spans = ", ".join(f"{x.min():.0%} to {x.max():.0%} for {name}" for name, x in covered)
-    page = Page(
-        "Calibration of inference methods",
-        f"Over {study.table['outbreak'].nunique()} simulated outbreaks, 90% intervals held the "
-        f"truth {spans}, depending on the parameter.",
-    )
-    page.figure(study.plot(), "A calibrated method stays near zero. An S shape is overconfidence.")
-    page.table(summary, "Errors and intervals")
-    page.table(study.cost(), "Cost")
-    if len(study.failures):
-        page.table(study.failures, "Refusals")
-    return page
+def nowcast_notes(notes: Sequence[str]) -> list[str]:
+    """Those notes which say that the latest counts were taken to be incomplete."""
+    return [note for note in notes if LATE_REPORTS in note]

@@ -35,10 +35,12 @@ class Page:
         """Add a paragraph."""
         self._blocks.append({"kind": "text", "text": paragraph})
 
-    def notes(self, lines: Iterable[str], *, warning: bool = False) -> None:
-        """Add a list, if it has any lines."""
+    def notes(self, lines: Iterable[str], *, warning: bool = False, folded: str = "") -> None:
+        """Add a list, if it has any lines. With a caption `folded`, it opens on a click."""
         if listed := list(dict.fromkeys(lines)):
-            self._blocks.append({"kind": "notes", "lines": listed, "warning": warning})
+            self._blocks.append(
+                {"kind": "notes", "lines": listed, "warning": warning, "text": folded}
+            )
 
     def table(self, table: pd.DataFrame, caption: str) -> None:
         """Add a table. A long one is folded under its caption."""

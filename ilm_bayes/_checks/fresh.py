@@ -8,7 +8,7 @@ so that many regions raise no more false alarms than few.
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +24,7 @@ _EPIDEMICS, _MOST_BATCHES = 2_000, 5
 _ENOUGH, _FEWEST = 1_000, 100
 _LEVEL = 0.01
 # An epidemic has taken off with so many reported cases, or with half of the observed.
-_TAKEN_OFF = 30
+TAKEN_OFF = 30
 # A region's curve has no timing and no shape with fewer cases.
 _LEAST_FOR_TIMING = 5
 # Differences under these matter to nobody, however sure: in log cases, and in steps.
@@ -34,7 +34,6 @@ _SMALL_RATIO, _SMALL_TIME = 0.1, 0.5
 class Statistic(NamedTuple):
     """A number for each epidemic and region, and how to say it."""
 
-    check: str
     values: np.ndarray  # [epidemic, region]; NaN where it has no meaning
     small: float
     phrase: str
@@ -50,7 +49,7 @@ def taking_off(
     origin: str | None = None,
 ) -> np.ndarray:
     """Summaries of the reports of those fresh epidemics, from the draws `values`, that take off."""
-    least, found = min(_TAKEN_OFF, np.nansum(outbreak.counts) / 2), []
+    least, found = min(TAKEN_OFF, np.nansum(outbreak.counts) / 2), []
     cycled = {name: np.resize(x, (_EPIDEMICS, *x.shape[1:])) for name, x in values.items()}
     model = replace(model, origin=origin or model.origin)
     for batch in range(_MOST_BATCHES):
@@ -77,9 +76,10 @@ def fresh_checks(
         return [Check("fresh_totals", False, text)]
     observed = summarise(np.nan_to_num(outbreak.counts)[None])
     statistics = _statistics(outbreak, np.concatenate([observed, simulated]))
+    places = [*outbreak.regions, "The outbreak"]
     return [
-        _judge(check, [s for s in statistics if s.check == check], model, outbreak)
-        for check in ("totals", "timing", "shape")
+        judge_statistics(check, own, places, _remedy(check, model, outbreak))
+        for check, own in statistics.items()
     ]
 
 
@@ -88,21 +88,27 @@ def _curves(outbreak: Outbreak, reports: np.ndarray) -> np.ndarray:
     cases = spread_evenly(outbreak, reports)
     if cases.shape[2] > 1:
         cases = np.concatenate([cases, cases.sum(axis=2, keepdims=True)], axis=2)
+    return np.stack([cases.sum(axis=1), *times_of_shares(cases)], axis=1).astype(float)
+
+
+def times_of_shares(cases: np.ndarray) -> np.ndarray:
+    """`[3, epidemic, region]`: when curves `[epidemic, step, region]` reach 10, 50 and 90%."""
     so_far = cases.cumsum(axis=1)
     total = so_far[:, -1:]
     times = [
         ((level * total - so_far + cases) / (cases + 1e-3)).clip(0, 1).sum(axis=1)
         for level in (0.1, 0.5, 0.9)
     ]
-    timed = np.where(total[:, 0] >= _LEAST_FOR_TIMING, times, np.nan)
-    return np.stack([total[:, 0], *timed], axis=1).astype(float)
+    return np.where(total[:, 0] >= _LEAST_FOR_TIMING, times, np.nan)
 
 
-def _statistics(outbreak: Outbreak, curves: np.ndarray) -> list[Statistic]:
+def cases_shown(log_cases: float) -> str:
+    """A count, from the logarithm of one more."""
+    return f"{np.expm1(log_cases):,.0f}"
+
+
+def _statistics(outbreak: Outbreak, curves: np.ndarray) -> dict[str, list[Statistic]]:
     total, early, middle, late = curves.swapaxes(0, 1)
-
-    def cases(x: float) -> str:
-        return f"{np.expm1(x):,.0f}"
 
     def share(x: float) -> str:
         return f"{100 / (1 + np.exp(-x)):.3g}%"
@@ -113,29 +119,35 @@ def _statistics(outbreak: Outbreak, curves: np.ndarray) -> list[Statistic]:
     def days(x: float) -> str:
         return f"{x * outbreak.step:.0f}"
 
-    found = [
-        Statistic("totals", np.log1p(total), _SMALL_RATIO, "has {} cases", cases),
-        Statistic("timing", early, _SMALL_TIME, "has a tenth of its cases by {}", date),
-        Statistic("timing", middle, _SMALL_TIME, "has half of its cases by {}", date),
-        Statistic(
-            "shape", middle - early, _SMALL_TIME, "takes {} days from 10% to 50% of its cases", days
-        ),
-        Statistic(
-            "shape", late - middle, _SMALL_TIME, "takes {} days from 50% to 90% of its cases", days
-        ),
-    ]
+    found = {
+        "totals": [Statistic(np.log1p(total), _SMALL_RATIO, "has {} cases", cases_shown)],
+        "timing": [
+            Statistic(early, _SMALL_TIME, "has a tenth of its cases by {}", date),
+            Statistic(middle, _SMALL_TIME, "has half of its cases by {}", date),
+        ],
+        "shape": [
+            Statistic(
+                middle - early, _SMALL_TIME, "takes {} days from 10% to 50% of its cases", days
+            ),
+            Statistic(
+                late - middle, _SMALL_TIME, "takes {} days from 50% to 90% of its cases", days
+            ),
+        ],
+    }
     if len(outbreak.regions) > 1:
         # Luck at the start moves all regions alike, so their differences are far sharper.
         odds = np.log((total + 0.5) / (total[:, -1:] - total + 0.5))[:, :-1]
         lag = (early - early[:, -1:])[:, :-1]
-        found += [
-            Statistic("totals", odds, _SMALL_RATIO, "has {} of all cases", share),
-            Statistic("timing", lag, _SMALL_TIME, "takes off {} days after the whole", days),
-        ]
+        found["totals"].append(Statistic(odds, _SMALL_RATIO, "has {} of all cases", share))
+        found["timing"].append(
+            Statistic(lag, _SMALL_TIME, "takes off {} days after the whole", days)
+        )
     return found
 
 
-def _judge(check: str, statistics: list[Statistic], model: ILM, outbreak: Outbreak) -> Check:
+def judge_statistics(
+    check: str, statistics: list[Statistic], places: Sequence[str], remedy: str
+) -> Check:
     """The first row of each statistic is the data's."""
     values = np.hstack([s.values for s in statistics])
     cells = [(s, k) for s in statistics for k in range(s.values.shape[1])]
@@ -151,11 +163,10 @@ def _judge(check: str, statistics: list[Statistic], model: ILM, outbreak: Outbre
         text = f"{count:,} fresh epidemics match the data in {check} (p = {p_value:.2f})."
         return Check(f"fresh_{check}", True, text)
     statistic, k = cells[worst]
-    place = outbreak.regions[k] if k < len(outbreak.regions) else "The outbreak"
     text = (
-        f"{place} {statistic.phrase.format(statistic.shown(values[0, worst]))}, where 95% of "
+        f"{places[k]} {statistic.phrase.format(statistic.shown(values[0, worst]))}, where 95% of "
         f"{count:,} fresh epidemics from this fit give {statistic.shown(low[worst])} to "
-        f"{statistic.shown(high[worst])} (p = {p_value:.1g}). {_remedy(check, model, outbreak)}"
+        f"{statistic.shown(high[worst])} (p = {p_value:.1g}). {remedy}"
     )
     return Check(f"fresh_{check}", False, text)
 

@@ -37,9 +37,7 @@ from ilm_bayes._methods.neural.posterior import Neural
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
-from ilm_bayes._results.fit import ILMFit
 from ilm_bayes._results.summary import LOGARITHMIC, on_scale
-from ilm_bayes._structure.growth import derive
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -113,7 +111,7 @@ class Calibration(Stored):
         return table
 
     def plot(self, kind: str = "ranks") -> Figure:
-        """Draw the truth's `ranks` against uniform ones, or each method's error against its `cost`."""
+        """Draw the `ranks` of the truth, or each method's error against its `cost`."""
         from ilm_bayes._comparison import plots
 
         check_choice("plot", kind, ("ranks", "cost"))
@@ -226,9 +224,7 @@ def _recover(
     fit = attempt(name, method, model, priors, outbreak, seed)
     if isinstance(fit, str):
         return fit
-    derived = derive(
-        model._structure(outbreak.steps), {key: np.array([value]) for key, value in truth.items()}
-    )
+    derived = model._derive({key: np.array([x]) for key, x in truth.items()}, outbreak.steps)
     truth = truth | {key: float(value[0]) for key, value in derived.items()}
     rows, rng, estimate = [], child_rng(seed, "ties"), fit.estimate
     for parameter in (*priors.free, *derived):
@@ -240,6 +236,6 @@ def _recover(
     table = pd.DataFrame(rows, columns=["parameter", "truth", "estimate", "low", "high", "rank"])
     table = table.assign(seconds=fit.seconds, simulations=fit.simulations)
     if exact is not None:
-        reference = ILMFit("reference", fit.model, priors, outbreak, exact)
+        reference = type(fit)("reference", fit.model, priors, outbreak, exact)
         table = table.merge(distance.distances(fit, reference), "left", "parameter")
     return table, fit.draws

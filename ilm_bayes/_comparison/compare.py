@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from epibase import EpiData, InputError
+from epibase import InputError
 from epibase._core import (
     PathLike,
     Progress,
@@ -35,11 +35,12 @@ from ilm_bayes._comparison.entrants import (
     with_budgets,
 )
 from ilm_bayes._comparison.holdout import hold_back, score_holdout
+from ilm_bayes._individuals.data import Individuals
+from ilm_bayes._methods.method import Data
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._results.fit import ILMFit
-from ilm_bayes._results.predictive import coverage
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,20 +78,25 @@ class Comparison(Stored):
         outbreak; see `ILMFit.predict`. Both have seen the data, and cannot rank structures. With
         a holdout, `holdout_crps` can: it scores each region's weekly totals in the days held back,
         and `holdout_log_crps` their logarithms. For `c2st`, see `distances`.
+
+        For individuals, `elpd_loo` ranks structures, higher being better; `elpd_diff` is the lag
+        behind the best, and `se_diff` its standard error.
         """
         rows = {}
         for name, fit in self.fits.items():
-            fresh, replay = (fit.check(conditional=flag) for flag in (False, True))
             rows[name] = {
                 "seconds": fit.seconds,
                 "simulations": fit.simulations,
                 "gradients": fit.gradients,
-                "crps": fresh["crps"].mean(),
-                "coverage_90": coverage(fresh),
-                "replay_crps": replay["crps"].mean(),
+                **fit._scores(),
                 "passes_checks": fit.verdict().ok,
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+        terms = {n: x for n, fit in self.fits.items() if (x := fit._pointwise_loo()) is not None}
+        if len(terms) > 1:
+            best = max(terms.values(), key=np.sum)
+            lags = pd.DataFrame({name: own - best for name, own in terms.items()})
+            table = table.assign(elpd_diff=lags.sum(), se_diff=np.sqrt(len(lags) * lags.var()))
         if len(self._distances):
             table["c2st"] = self._distances.groupby("method")["c2st"].first()
         return table.join(pd.DataFrame.from_dict(dict(self._foretold), orient="index"))
@@ -149,7 +155,7 @@ class Comparison(Stored):
 
 def compare(
     methods: Methods,
-    data: EpiData | Outbreak,
+    data: Data,
     *,
     seed: int = 0,
     model: ILM | None = None,
@@ -174,7 +180,7 @@ def compare(
         budgets: Factors on each method's effort, such as `(0.25, 1, 4)`. Each gives a fit.
         holdout: If not 0, each method is also fitted without so many last days, and scored on its
             forecast of them. The methods may then differ in their models and priors, and that
-            score ranks the structures.
+            score ranks the structures. Models for individuals may always differ.
         executor: Where built-in methods simulate and train.
         progress: Told how the work goes.
         checkpoint: A folder from which an interrupted comparison resumes.
@@ -186,7 +192,9 @@ def compare(
     named = by_name(methods)
     chosen = reference_among(named, reference)
     named = with_budgets(named, budgets, chosen)
-    if holdout:
+    if holdout and isinstance(data, Individuals):
+        raise InputError("Structures for individuals are ranked by elpd_loo. Leave holdout out.")
+    if holdout or isinstance(data, Individuals):
         held = [held_by(m, model, priors) for m in named.values() if hasattr(m, "model")]
         model, priors = (model, priors) if model or not held else held[0]
         grounds = {name: held_by(method, model, priors) for name, method in named.items()}

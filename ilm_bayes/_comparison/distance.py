@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ilm_bayes._results.fit import ILMFit
-from ilm_bayes._results.summary import on_scale
-from ilm_bayes._structure.parameters import DERIVED
 
 _MOST_DRAWS, _FEWEST_DRAWS, _FOLDS = 1_000, 50, 5
 COLUMNS = ["parameter", "shift", "width", "c2st"]
@@ -23,7 +21,7 @@ def distances(fit: ILMFit, reference: ILMFit) -> pd.DataFrame:
     both = [np.column_stack([z.ravel() for z in x.values()]) for x in (ours, theirs) if x]
     accuracy = two_sample_accuracy(*both) if both else np.nan
     for scores, source in ((ours, fit), (theirs, reference)):
-        scores |= {name: on_scale(name, source._derived[name]) for name in DERIVED}
+        scores |= source._only_derived
     rows = [
         (name, (ours[name].mean() - z.mean()) / z.std(), ours[name].std() / z.std(), accuracy)
         for name, z in theirs.items()
@@ -44,6 +42,7 @@ def two_sample_accuracy(draws: np.ndarray, reference: np.ndarray) -> float:
     from sklearn.model_selection import PredefinedSplit, cross_val_score
     from sklearn.pipeline import make_pipeline
     from sklearn.preprocessing import PolynomialFeatures
+    from threadpoolctl import threadpool_limits
 
     count = min(len(draws), len(reference), _MOST_DRAWS)
     if count < _FEWEST_DRAWS:
@@ -58,7 +57,8 @@ def two_sample_accuracy(draws: np.ndarray, reference: np.ndarray) -> float:
         make_pipeline(PolynomialFeatures(2), LogisticRegression(C=0.05, max_iter=2_000)),
     )
     labels = np.repeat([0, 1], count)
-    return max(float(cross_val_score(c, points, labels, cv=folds).mean()) for c in classifiers)
+    with threadpool_limits(1):
+        return max(float(cross_val_score(c, points, labels, cv=folds).mean()) for c in classifiers)
 
 
 def _folds(draws: np.ndarray) -> np.ndarray:

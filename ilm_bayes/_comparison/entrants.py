@@ -9,10 +9,11 @@ from typing import Any
 
 from epibase import InputError
 from epibase._core import Stored, check_choice, fingerprint
-from ilm_bayes._methods.method import BuiltIn, Method
+from ilm_bayes._methods.method import BuiltIn, Method, fit_type
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
+from ilm_bayes._results.draws import Draws
 from ilm_bayes._results.fit import ILMFit
 
 Methods = Iterable[Method] | Mapping[str, Method]
@@ -48,7 +49,8 @@ def common_ground(
         }
         if given is None and len(held) > 1 and len(set(map(_identity, held.values()))) > 1:
             raise InputError(
-                f"The methods differ in their {what}. Say which is meant ({what}=…), or compare them with holdout=DAYS."
+                f"The methods differ in their {what}. Say which is meant ({what}=…), or "
+                "rank them with compare(…, holdout=DAYS)."
             )
         found.append(next(iter(held.values()), None) if given is None else given)
     if found[0] is None:
@@ -73,8 +75,8 @@ def attempt(
         result = method.fit(data, seed=seed, **(work if isinstance(method, BuiltIn) else {}))
     except InputError as error:
         return str(error)
-    if not isinstance(result, ILMFit):
-        result = ILMFit.from_draws(name, model, priors, data, result, seed=seed)
+    if not isinstance(result, Draws):
+        result = fit_type(model).from_draws(name, model, priors, data, result, seed=seed)
     return replace(result, seconds=result.seconds or time.perf_counter() - began)
 
 
@@ -120,6 +122,8 @@ def held_by(method: Method, model: ILM | None, priors: Priors | None) -> tuple[I
 
 def same_posterior(one: ILMFit, other: ILMFit) -> bool:
     """Whether two fits have one model and the same priors, so that their draws compare."""
+    if not isinstance(one.model, ILM):
+        return one.priors == other.priors and _identity(one.model) == _identity(other.model)
     structures = [
         (fit.model.transmission, fit.model.kernel, fit.model.generation_interval, fit.model.delay)
         for fit in (one, other)
@@ -128,3 +132,9 @@ def same_posterior(one: ILMFit, other: ILMFit) -> bool:
         a is b or (a is not None and b is not None and _identity(a) == _identity(b))
         for a, b in zip(*structures, strict=True)
     )
+
+
+def priors_by_model(models: Sequence[Any], priors: Priors) -> list[Priors]:
+    """For each model the priors, less those of parameters that only the other models have."""
+    known = [{name for name in priors._names if model._knows(name)} for model in models]
+    return [replace(priors, **dict.fromkeys(set().union(*known) - own)) for own in known]

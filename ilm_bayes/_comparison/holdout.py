@@ -21,7 +21,8 @@ def hold_back(data: EpiData | Outbreak, whole: Outbreak, days: int) -> EpiData |
     kept = whole.steps - days // whole.step
     if np.count_nonzero(whole.spans[: max(kept, 0)].any(axis=1)) < _FEWEST_STEPS:
         raise InputError(
-            f"A holdout of {days} days leaves fewer than {_FEWEST_STEPS} dates to fit. Hold back less."
+            f"A holdout of {days} days leaves fewer than {_FEWEST_STEPS} dates to fit. "
+            "Hold back less."
         )
     if isinstance(data, Outbreak):
         return replace(data, counts=data.counts[:kept], spans=data.spans[:kept])
@@ -32,7 +33,7 @@ def score_holdout(early: ILMFit, whole: Outbreak) -> dict[str, float]:
     """Score a fit's forecast of each region's weekly totals in the rest of `whole`."""
     ahead = (whole.dates[-1] - early.outbreak.dates[-1]).days // whole.step
     cases = early.predict(ahead).to_numpy()
-    cases = cases.reshape(-1, *cases.shape[2:])[:, -ahead:]
+    cases = cases.reshape(-1, *cases.shape[2:])[:, -ahead:] * whole._completeness[-ahead:]
     # A report that reaches back before the cut was partly seen, so it is left out.
     spans = whole.spans[-ahead:] * (whole.spans[-ahead:] <= np.arange(1, ahead + 1)[:, None])
     later = replace(whole, counts=np.where(spans > 0, whole.counts[-ahead:], 0), spans=spans)

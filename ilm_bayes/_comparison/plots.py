@@ -1,4 +1,4 @@
-"""Plots of comparisons. This module imports Matplotlib: import it inside the function that draws."""
+"""Plots of comparisons. This module imports Matplotlib: import it where it is used."""
 
 from __future__ import annotations
 

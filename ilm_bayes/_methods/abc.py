@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from epibase import EpiData, InputError
+from epibase import InputError
 from epibase._core import (
     MAX_SIMULATIONS,
     PathLike,
@@ -30,11 +30,9 @@ from ilm_bayes._methods.features import (
     simulate_in_batches,
     strangeness,
 )
-from ilm_bayes._methods.method import BuiltIn
+from ilm_bayes._methods.method import BuiltIn, Data, Fit, fit_type
 from ilm_bayes._methods.torch_seed import seeded
 from ilm_bayes._model.model import ILM
-from ilm_bayes._model.outbreak import Outbreak
-from ilm_bayes._results.fit import ILMFit
 
 # The shares of the simulations that teach the summaries, and that give the first population.
 _PILOT_SHARE, _FIRST_SHARE = 0.25, 0.1
@@ -78,13 +76,13 @@ class Abc(BuiltIn):
 
     def fit(
         self,
-        data: EpiData | Outbreak,
+        data: Data,
         *,
         seed: int = 0,
         executor: Executor | None = None,
         progress: Progress | None = None,
         checkpoint: PathLike | None = None,
-    ) -> ILMFit:
+    ) -> Fit:
         """Run generations until the simulations are spent. The pilot runs on the `executor`."""
         require("sbi", "neural")
         began, rng = time.perf_counter(), child_rng(seed, "abc")
@@ -131,7 +129,7 @@ class Abc(BuiltIn):
                 "--transmission.",
             ),
         )
-        return ILMFit(
+        return fit_type(model)(
             self.name,
             model,
             priors,

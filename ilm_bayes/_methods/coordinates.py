@@ -50,7 +50,7 @@ class Coordinates(Stored):
     """A one-to-one map between some free parameters and unbounded coordinates.
 
     Attributes:
-        model: The model.
+        model: The model. One for individuals has no alpha0 or alpha1, so nothing is replaced.
         priors: Complete priors, which give the bounds and the constants.
         names: The parameters that have a coordinate.
         duration: The step at which size is measured, if transmission lasts that long.
@@ -111,8 +111,8 @@ class Coordinates(Stored):
     def forward(self, parameters: Any) -> np.ndarray:
         """Coordinates `[draw, name]` of parameters in the paper's units."""
         p = {name: np.asarray(values) for name, values in dict(parameters).items()}
-        nearby = {"alpha1": p["alpha1"] / self.priors._to_unit_distance(p)}
-        columns = {name: self.axis(name, (p | nearby)[name]) for name in self.names}
+        stated = self.priors._stated(p)
+        columns = {name: self.axis(name, stated[name]) for name in self.names}
         if self._recast("alpha1"):
             columns["alpha1"] = columns["alpha1"] - np.log(np.maximum(p["alpha0"], 1e-300))
         if self._recast("alpha0"):

@@ -9,20 +9,30 @@ import numpy as np
 import pandas as pd
 
 from epibase._core import child_seed, run_tasks
+from ilm_bayes._individuals.data import Individuals, curves
+from ilm_bayes._individuals.model import IndividualILM
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak, as_reported, spread_evenly
 from ilm_bayes._structure.contact import Flows
 
 _BATCH = 2_000
+_INDIVIDUALS_AT_ONCE = 2**20
 _BINS = 14
 _MOST_GROUPS = 16
 _TIMING_LEVELS = (0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 
 
 def simulate_features(
-    model: ILM, outbreak: Outbreak, parameters: Mapping[str, Any], seed: int
+    model: ILM | IndividualILM, outbreak: Any, parameters: Mapping[str, Any], seed: int
 ) -> np.ndarray:
     """Features of simulated epidemics, reported with the gaps and totals of `outbreak`."""
+    if isinstance(model, IndividualILM):
+        table, size = pd.DataFrame(parameters), _INDIVIDUALS_AT_ONCE // len(outbreak.table)
+        pieces = (
+            model._simulate(table[i : i + size], outbreak, None, None, child_seed(seed, i))
+            for i in range(0, len(table), size)
+        )
+        return np.concatenate([_of_individuals(model, outbreak, times) for times in pieces])
     chunks = model.simulate_chunks(parameters, outbreak.steps, seed=seed)
     return np.concatenate([_summarise(model, outbreak, as_reported(outbreak, x)) for x in chunks])
 
@@ -43,8 +53,17 @@ def simulate_in_batches(
     return np.concatenate(run_tasks(simulate_features, batches, label="Simulating", **work))
 
 
-def observed_features(model: ILM, outbreak: Outbreak) -> np.ndarray:
+def _of_individuals(model: IndividualILM, data: Individuals, times: np.ndarray) -> np.ndarray:
+    """The curve and the pattern of spread, from times `[epidemic, 3, individual]`."""
+    new = curves(times[:, 0], data.start, data.end).astype(np.float32)
+    parts = [*_of_curve(new), model._patterns(times, data.start, data.end)]
+    return np.concatenate(parts, axis=1, dtype=np.float32)
+
+
+def observed_features(model: ILM | IndividualILM, outbreak: Any) -> np.ndarray:
     """The features of the data, as one row."""
+    if isinstance(model, IndividualILM):
+        return _of_individuals(model, outbreak, outbreak._times[None])
     return _summarise(model, outbreak, np.nan_to_num(outbreak.counts)[None])
 
 
@@ -120,13 +139,15 @@ def _of_places(model: ILM, origin: int, cases: np.ndarray) -> list[np.ndarray]:
     return [attack, lag, np.column_stack([attack.mean(axis=1), slope, scatter, lag.std(axis=1)])]
 
 
-def closest(model: ILM, simulated: np.ndarray, observed: np.ndarray, count: int) -> np.ndarray:
+def closest(
+    model: ILM | IndividualILM, simulated: np.ndarray, observed: np.ndarray, count: int
+) -> np.ndarray:
     """The rows of the simulations most like the data in size and timing, in their first order."""
     timing = [2, 4, 6]  # when 5%, 50% and 95% of the origin's cases had been reported
     gaps = simulated[:, [0, *timing]] - observed[:, [0, *timing]]
     gaps[:, 1:] /= 1 + 0.15 * (observed[0, 6] - observed[0, 2])
     distance = (gaps**2).sum(axis=1)
-    if len(model.regions) > 1:
+    if isinstance(model, ILM) and len(model.regions) > 1:
         distance += (simulated[:, -1] - observed[0, -1]) ** 2
     return np.sort(np.argsort(distance, kind="stable")[:count])
 

@@ -8,11 +8,19 @@ from typing import Any, ClassVar, Protocol, Self
 
 from epibase import EpiData, InputError
 from epibase._core import Settings, check_range
+from ilm_bayes._individuals.data import Individuals
+from ilm_bayes._individuals.fit import IndividualFit
+from ilm_bayes._individuals.model import IndividualILM
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors
+from ilm_bayes._results.fit import ILMFit
 
 _MOST_STORED_CELLS = 2**28
+
+Data = EpiData | Outbreak | Individuals
+Fit = Any
+"""An `ILMFit`, or for an `IndividualILM` an `IndividualFit`."""
 
 
 class Method(Protocol):
@@ -30,12 +38,14 @@ class BuiltIn(Settings):
     # The settings that a budget scales, each with the least that it scales them to.
     _effort: ClassVar[Mapping[str, int]] = {}
 
-    model: ILM
+    model: ILM | IndividualILM
     priors: Priors = field(default_factory=Priors)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.model, ILM) or not isinstance(self.priors, Priors):
-            raise InputError(f"{type(self).__name__} takes an ILM and then, if you like, Priors.")
+        if not isinstance(self.model, ILM | IndividualILM) or not isinstance(self.priors, Priors):
+            raise InputError(
+                f"{type(self).__name__} takes an ILM or an IndividualILM and then, if you like, Priors."
+            )
 
     def with_budget(self, factor: float) -> Self:
         """This method with `factor` times its effort: its simulations, or else its steps."""
@@ -46,11 +56,18 @@ class BuiltIn(Settings):
         }
         return replace(self, **scaled)
 
-    def _prepare(self, data: EpiData | Outbreak) -> tuple[ILM, Priors, Outbreak]:
+    def _prepare(self, data: Any) -> tuple[Any, Priors, Any]:
+        """The settled model, its complete priors and its data: of regions, or of individuals."""
         return self.model._prepare(self.priors, data)
 
 
-def check_storage(draws: int, outbreak: Outbreak) -> None:
+def fit_type(model: ILM | IndividualILM) -> Any:
+    """The class of this model's fits."""
+    return ILMFit if isinstance(model, ILM) else IndividualFit
+
+
+def check_storage(draws: int, outbreak: Outbreak | Individuals) -> None:
     """Refuse so many draws of the latent path that they would fill the memory."""
-    if draws * outbreak.counts.size > _MOST_STORED_CELLS:
+    cells = len(outbreak.table) if isinstance(outbreak, Individuals) else outbreak.counts.size
+    if draws * cells > _MOST_STORED_CELLS:
         raise InputError("The draws would take over 2 GiB for these data. Ask for fewer.")

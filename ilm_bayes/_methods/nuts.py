@@ -10,14 +10,12 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from epibase import EpiData, InputError
+from epibase import InputError
 from epibase._core import MAX_DRAWS, PathLike, Progress, check_choice, check_range, child_rng
 from ilm_bayes._checks.sampler import LEAST_ESS_OF_MANY, MOST_RHAT_OF_MANY
-from ilm_bayes._methods.method import BuiltIn, check_storage
+from ilm_bayes._individuals.data import Individuals
+from ilm_bayes._methods.method import BuiltIn, Data, Fit, check_storage, fit_type
 from ilm_bayes._model.model import ILM
-from ilm_bayes._model.outbreak import Outbreak
-from ilm_bayes._model.priors import Priors
-from ilm_bayes._results.fit import ILMFit
 from ilm_bayes._structure.parameters import REGIONAL
 
 _MOST_UNKNOWNS = 2_500
@@ -62,6 +60,8 @@ class Nuts(BuiltIn):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_choice("kind of observation", self.observed, ("reports", "infections"))
+        if not isinstance(self.model, ILM) and (self.observed != "reports" or self.noise_block):
+            raise InputError("observed and noise_block are for data of regions. Leave them out.")
         check_range("chains", self.chains, 1, 64, whole=True)
         check_range("warmup", self.warmup, 0, MAX_DRAWS, whole=True)
         check_range("draws", self.draws, 1, MAX_DRAWS, whole=True)
@@ -79,28 +79,27 @@ class Nuts(BuiltIn):
 
     def fit(
         self,
-        data: EpiData | Outbreak,
+        data: Data,
         *,
         seed: int = 0,
         executor: Executor | None = None,
         progress: Progress | None = None,
         checkpoint: PathLike | None = None,
-    ) -> ILMFit:
+    ) -> Fit:
         """Sample the posterior. Chains use threads, so `executor` and `checkpoint` are unused."""
         began, exact = time.perf_counter(), self.observed == "infections"
-        model, priors = self._for_infections(data) if exact else (self.model, self.priors)
-        model, priors, outbreak = model._prepare(priors, data)
+        model, priors, outbreak = (self._for_infections(data) if exact else self)._prepare(data)
         check_storage(self.chains * self.draws, outbreak)
 
         import jax
 
         from ilm_bayes._methods.gradient.chains import Chains, compile_ahead
-        from ilm_bayes._methods.gradient.posterior import Posterior
+        from ilm_bayes._methods.gradient.individuals import posterior_of
 
-        def as_fit(positions: np.ndarray, statistics: dict[str, Any]) -> ILMFit:
+        def as_fit(positions: np.ndarray, statistics: dict[str, Any]) -> Fit:
             sites = posterior.describe(positions)
             extras = {"seed": seed, "notes": self._notes(sites), "sample_stats": statistics}
-            return ILMFit._from_sites(self.name, model, priors, outbreak, sites, **extras)
+            return fit_type(model)._from_sites(self.name, model, priors, outbreak, sites, **extras)
 
         def report(taken: float) -> None:
             if progress:
@@ -110,7 +109,7 @@ class Nuts(BuiltIn):
 
         rng, thin = child_rng(seed, "nuts"), self.thin or (1 if self._can_converge else _USUAL_THIN)
         with jax.enable_x64(True):
-            posterior = Posterior.of(model, priors, outbreak, exact=exact, block=self.noise_block)
+            posterior = posterior_of(model, priors, outbreak, exact=exact, block=self.noise_block)
             if (size := posterior.code.coordinates.size) > _MOST_UNKNOWNS:
                 raise InputError(
                     f"{len(model.regions)} regions give {self.name} {size:,} unknowns, over its "
@@ -143,7 +142,7 @@ class Nuts(BuiltIn):
     def _can_converge(self) -> bool:
         return self.chains > 1 and self.chains * self.draws >= 2 * _AIMED_ESS
 
-    def _thinning_needed(self, fit: ILMFit, thin: int) -> int:
+    def _thinning_needed(self, fit: Fit, thin: int) -> int:
         """The thinning at which the chains should pass their checks; `thin` if they do."""
         if self.thin or not self._can_converge:
             return thin
@@ -166,9 +165,10 @@ class Nuts(BuiltIn):
             )
         return tuple(notes)
 
-    def _for_infections(self, data: EpiData | Outbreak) -> tuple[ILM, Priors]:
-        """The model and priors under which every infection is reported at once."""
-        model = replace(self.model, cleaning=())
+    def _for_infections(self, data: Data) -> Nuts:
+        """This method on the model and priors under which every infection is reported at once."""
+        assert isinstance(self.model, ILM) and not isinstance(data, Individuals)
+        model = replace(self.model, cleaning=(), nowcast=False)
         outbreak = model._observe_for(self.priors, data)
         known = model._prepare(self.priors, outbreak)[1]._names
         fixed: dict[str, Any] = dict.fromkeys(
@@ -180,4 +180,4 @@ class Nuts(BuiltIn):
             "initial_infected": max(np.nansum(outbreak.counts[0]), 1.0),
         }
         priors = replace(self.priors, **{name: x for name, x in fixed.items() if name in known})
-        return replace(model, step=outbreak.step), priors
+        return replace(self, model=replace(model, step=outbreak.step), priors=priors)

@@ -7,12 +7,9 @@ from concurrent.futures import Executor
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
-from epibase import EpiData
 from epibase._core import MAX_DRAWS, PathLike, Progress, check_range, child_rng
 from ilm_bayes._checks.verdict import Check
-from ilm_bayes._methods.method import BuiltIn, check_storage
-from ilm_bayes._model.outbreak import Outbreak
-from ilm_bayes._results.fit import ILMFit
+from ilm_bayes._methods.method import BuiltIn, Data, Fit, check_storage, fit_type
 
 _INDEPENDENT = (
     "With so many regions the variational guide treats all unknowns as independent, which makes "
@@ -47,13 +44,13 @@ class Svi(BuiltIn):
 
     def fit(
         self,
-        data: EpiData | Outbreak,
+        data: Data,
         *,
         seed: int = 0,
         executor: Executor | None = None,
         progress: Progress | None = None,
         checkpoint: PathLike | None = None,
-    ) -> ILMFit:
+    ) -> Fit:
         """Fit the guide and draw from it. `executor` and `checkpoint` are unused."""
         began = time.perf_counter()
         model, priors, outbreak = self._prepare(data)
@@ -61,13 +58,13 @@ class Svi(BuiltIn):
 
         import jax
 
+        from ilm_bayes._methods.gradient.individuals import posterior_of
         from ilm_bayes._methods.gradient.narrowness import explore, narrowness_check
-        from ilm_bayes._methods.gradient.posterior import Posterior
         from ilm_bayes._methods.gradient.variational import MOST_WHITENED, fit_guide
 
         rng = child_rng(seed, "svi")
         with jax.enable_x64(True):
-            posterior = Posterior.of(model, priors, outbreak)
+            posterior = posterior_of(model, priors, outbreak)
             guide, settled = fit_guide(posterior, self.steps, rng, progress)
             sites = posterior.describe(guide.sample(self.draws, rng)[None])
             if len(guide.centre) > MOST_WHITENED or not priors.free:
@@ -76,7 +73,7 @@ class Svi(BuiltIn):
                 explored = posterior.describe(explore(posterior, guide, rng))
                 checks = [narrowness_check(priors._scores(sites), priors._scores(explored))]
         unsettled = () if settled else ("The parameters were still moving. Ask for more steps.",)
-        return ILMFit._from_sites(
+        return fit_type(model)._from_sites(
             self.name,
             model,
             priors,

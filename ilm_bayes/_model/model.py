@@ -13,13 +13,15 @@ from epibase import EpiData, InputError, read_regions
 from epibase import cleaning as presets
 from epibase._core import DateLike, Settings, as_date, check_choice, check_range
 from epibase.cleaning import CleaningStep
+from ilm_bayes._model.late import with_late_reports
 from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak, lay_out, reports_weekly
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._simulator.job import Job
 from ilm_bayes._structure.contact import Exponential, Flows, Gravity, KernelPart, PowerLaw
+from ilm_bayes._structure.growth import derive
 from ilm_bayes._structure.part import Frame
 from ilm_bayes._structure.regions import Regions, regions_from_tables
-from ilm_bayes._structure.reporting import ReportingChange, ReportingPart, Weekdays
+from ilm_bayes._structure.reporting import ReportingChange, ReportingPart, StillComing, Weekdays
 from ilm_bayes._structure.structure import Structure
 from ilm_bayes._structure.timing import GeometricDelay, Interval, Period
 from ilm_bayes._structure.transmission import Covariates, Steps, Stop, TransmissionPart, Walk
@@ -64,6 +66,7 @@ class ILM(Settings):
         generation_interval: In place of the infectious period: an `Interval`, or what makes one.
         delay: From infection to report, in place of the geometric one: the same.
         reporting: `"weekdays"`, `"change"`, such parts, or several of them.
+        nowcast: Whether to allow for reports that are still to come, where the data have editions.
 
     Examples:
         >>> towns = Regions(("A", "B"), [50_000, 20_000], [[0, 10], [10, 0]])
@@ -86,6 +89,7 @@ class ILM(Settings):
     generation_interval: Any = None
     delay: Any = None
     reporting: Any = ()
+    nowcast: bool = True
     _shares: np.ndarray | None = field(default=None, repr=False)
     _step_is_unstated: bool = field(default=False, repr=False)
 
@@ -167,6 +171,18 @@ class ILM(Settings):
             imports=self.imports,
         )
 
+    def _complete_priors(self, priors: Priors, steps: int) -> Priors:
+        return priors._filled_from(self._structure(steps))
+
+    def _derive(self, draws: Mapping[str, np.ndarray], steps: int) -> dict[str, np.ndarray]:
+        return derive(self._structure(steps), draws)
+
+    def _knows(self, name: str) -> bool:
+        """Whether it has such a parameter. A regression has its effects once it has seen the data."""
+        if isinstance(self.transmission, Covariates):
+            return name.startswith("effect_") or replace(self, transmission=Steps())._knows(name)
+        return name in self._structure(MAX_STEPS).parameters
+
     def observe(self, data: EpiData | Outbreak) -> Outbreak:
         """Clean the data and lay them on the model's steps and regions, as every `fit` does."""
         if isinstance(data, Outbreak):
@@ -189,6 +205,8 @@ class ILM(Settings):
                     "The data are weekly, so a step is a week, and rates and periods are in weeks."
                 )
                 outbreak = replace(outbreak, notes=(*outbreak.notes, note))
+            if self.nowcast:
+                outbreak = with_late_reports(outbreak, data)
         if outbreak.regions != self.regions.names or not (
             outbreak.step == self.step or self._step_is_unstated
         ):
@@ -212,6 +230,7 @@ class ILM(Settings):
     def _prepare(self, priors: Priors, data: EpiData | Outbreak) -> tuple[ILM, Priors, Outbreak]:
         """The model with all settled that it takes from the data, complete priors, and the data."""
         outbreak = self._observe_for(priors, data)
+        reporting = [part for part in self.reporting if not isinstance(part, StillComing)]
         # Cleaning is over, and a user's own step could not be stored with the result.
         model = replace(
             self,
@@ -219,6 +238,7 @@ class ILM(Settings):
             start=outbreak.start,
             step=outbreak.step,
             cleaning=(),
+            reporting=[*reporting, outbreak._late] if outbreak._late else reporting,
             _shares=outbreak._shares,
         )
         frame = model._structure(outbreak.steps).frame

@@ -14,6 +14,7 @@ from epibase._core import DAY, DateLike, Stored, as_date, some_of, summary_html
 from epibase._data import from_table, has_backlog, no_repairs, report_spans, require_counts
 from epibase.cleaning import CleaningStep
 from ilm_bayes._structure.regions import Regions
+from ilm_bayes._structure.reporting import StillComing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +54,16 @@ class Outbreak(Stored):
     repairs: pd.DataFrame = field(default_factory=no_repairs)
     _covariates: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
     _shares: np.ndarray | None = field(default=None, kw_only=True)
+    _late: StillComing | None = field(default=None, kw_only=True)
+
+    @property
+    def _completeness(self) -> np.ndarray:
+        """`[step, region]`: the share of each count that is expected to be in by now."""
+        shares = np.ones(self.counts.shape)
+        if late := self._late:
+            first = late.last + 1 - len(late.log_share)
+            shares[first:] = np.exp(late.log_share[: max(self.steps - first, 0)])
+        return shares
 
     @property
     def steps(self) -> int:

@@ -14,10 +14,8 @@ from epibase._core import Prior, Stored, as_prior, check_range, child_rng, sugge
 from ilm_bayes._structure.parameters import EXTENSIONS, MEANINGS, NAMES, limits_of
 
 if TYPE_CHECKING:
-    from ilm_bayes._model.model import ILM
+    from ilm_bayes._structure.structure import Structure
 
-# Every model has these, so priors that have them all have had their defaults filled in.
-_IN_EVERY_MODEL = ("alpha0", "alpha1", "p_report", "report_floor", "reference_distance")
 # Nearer to 1 than this, a probability has no digits left.
 _FAR_TAIL = 1e-15
 
@@ -104,9 +102,12 @@ class Priors(Stored):
         """Priors for the paper's own model: every extension is off unless you name it."""
         return cls(**{**EXTENSIONS, **priors})
 
-    def scaled_to(self, model: ILM, steps: int) -> Priors:
+    def scaled_to(self, model: Any, steps: int) -> Priors:
         """These priors with every default filled in, for an outbreak of `steps` steps."""
-        structure = model._structure(steps)
+        complete: Priors = model._complete_priors(self, steps)
+        return complete
+
+    def _filled_from(self, structure: Structure) -> Priors:
         known, given = structure.parameters, {}
         for name in self._names:
             if name in known:
@@ -134,6 +135,11 @@ class Priors(Stored):
         return replace(Priors(**filled), reference_distance=distance, _meanings=meanings)
 
     @property
+    def _at_reference(self) -> str | None:
+        """The parameter whose prior is stated at the reference distance."""
+        return "alpha1" if self.alpha1 is not None else "alpha" if "alpha" in self._others else None
+
+    @property
     def _names(self) -> tuple[str, ...]:
         return tuple(name for name in (*NAMES, *self._others) if self[name] is not None)
 
@@ -144,20 +150,25 @@ class Priors(Stored):
 
     def sample(self, count: int, *, seed: int = 0) -> pd.DataFrame:
         """Draws of every parameter in the paper's units. Call `scaled_to` first."""
-        if lacking := [name for name in _IN_EVERY_MODEL if getattr(self, name) is None]:
-            raise InputError(f"{lacking[0]} has no prior yet. Call `scaled_to(model, steps)`.")
+        regional = (self.alpha0, self.alpha1, self.p_report, self.report_floor)
+        of_individuals = self._meanings and "alpha0" not in self._meanings
+        if self.reference_distance is None or (None in regional and not of_individuals):
+            raise InputError("Some parameters have no prior yet. Call `scaled_to(model, steps)`.")
         draws = {n: self[n].sample(count, child_rng(seed, "prior", n)) for n in self.free}
         return pd.DataFrame(self._complete(draws, (count,)))
 
     def _complete(self, free: Mapping[str, Any], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
         """Add the constants, and take alpha1 from the reference distance to distance 1."""
         values = {n: np.full(shape, free[n] if n in free else self[n]) for n in self._names}
-        values["alpha1"] = values["alpha1"] * self._to_unit_distance(values)
+        if name := self._at_reference:
+            values[name] = values[name] * self._to_unit_distance(values)
         return values
 
     def _stated(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """The free parameters as their priors state them: alpha1 at the reference distance."""
-        stated = {**values, "alpha1": values["alpha1"] / self._to_unit_distance(values)}
+        stated = dict(values)
+        if scaled := self._at_reference:
+            stated[scaled] = values[scaled] / self._to_unit_distance(values)
         return {name: np.asarray(stated[name]) for name in self.free}
 
     def _scores(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
@@ -175,8 +186,8 @@ class Priors(Stored):
     def _log_densities(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """The log prior of each free parameter, in the paper's units."""
         found = {name: self[name].log_density(x) for name, x in self._stated(values).items()}
-        if "alpha1" in found:
-            found["alpha1"] = found["alpha1"] - np.log(self._to_unit_distance(values))
+        if (scaled := self._at_reference) in found:
+            found[scaled] = found[scaled] - np.log(self._to_unit_distance(values))
         return found
 
     def _to_unit_distance(self, values: Mapping[str, Any]) -> Any:
@@ -193,7 +204,7 @@ class Priors(Stored):
         index = pd.Index(list(meanings), name="parameter")
         table = pd.DataFrame({"prior": texts, "meaning": list(meanings.values())}, index)
         if self.reference_distance not in (None, 1.0):
-            table.loc["alpha1", "prior"] += f" × {self.reference_distance:.4g}^beta"
+            table.loc[self._at_reference, "prior"] += f" × {self.reference_distance:.4g}^beta"
         return table
 
     def __repr__(self) -> str:

@@ -52,7 +52,7 @@ class Story:
         structure, regions = self.structure, len(self.structure.frame.regions)
 
         # The parameters, and the variates of the parts, such as the steps of a random walk.
-        values = self._parameters()
+        values = parameter_sites(self.priors)
         for name, latent in structure.latents.items():
             values[name] = _standard(name, latent.shape, latent.degrees_of_freedom)
         p = structure.lift(values)
@@ -89,18 +89,6 @@ class Story:
         with numpyro.plate("step", len(mean), dim=-2), numpyro.plate("region", regions):
             reports = Counts(mean, excess, normalised=not lean).mask(data.spans > 0)
             numpyro.sample("reports", reports, obs=data.counts if observe else None)
-
-    def _parameters(self) -> dict[str, Array]:
-        """A site for each parameter. The prior of alpha1 may depend on beta, so it comes last."""
-        values: dict[str, Array] = {}
-        for name in sorted(self.priors._names, key=lambda name: name == "alpha1"):
-            prior = self.priors[name]
-            factor = self.priors._to_unit_distance(values) if name == "alpha1" else 1.0
-            if isinstance(prior, Prior):
-                values[name] = numpyro.sample(name, Scaled(prior, factor))
-            else:
-                values[name] = numpyro.deterministic(name, jnp.asarray(prior * factor, float))
-        return values
 
     def course(self, p: Values) -> Course:
         """What drives every step of the epidemic."""
@@ -158,6 +146,19 @@ class Story:
         logits = hazard + jnp.log(-jnp.expm1(-hazard))
         chain = dist.BinomialLogits(logits, susceptible, validate_args=False)
         numpyro.sample("reports", chain, obs=data.counts[1:])
+
+
+def parameter_sites(priors: Priors) -> dict[str, Array]:
+    """A site for each parameter. The prior of a hazard may depend on beta, so it comes last."""
+    values: dict[str, Array] = {}
+    for name in sorted(priors._names, key=lambda name: name == priors._at_reference):
+        prior = priors[name]
+        factor = priors._to_unit_distance(values) if name == priors._at_reference else 1.0
+        if isinstance(prior, Prior):
+            values[name] = numpyro.sample(name, Scaled(prior, factor))
+        else:
+            values[name] = numpyro.deterministic(name, jnp.asarray(prior * factor, float))
+    return values
 
 
 def _standard(name: str, shape: tuple[int, ...], degrees_of_freedom: float = np.inf) -> Array:

@@ -1,4 +1,4 @@
-"""The one result of every inference method."""
+"""The result of every inference method on data of regions."""
 
 from __future__ import annotations
 
@@ -12,17 +12,10 @@ import pandas as pd
 
 from epibase import EpiData, Forecast, InputError
 from epibase._core import (
-    PathLike,
-    Stored,
-    atomic,
     check_choice,
     check_range,
-    summary_html,
-    to_arviz,
 )
 from epibase._forecast import check_horizon
-from ilm_bayes._checks import priors as _prior_checks
-from ilm_bayes._checks import sampler as _sampler_checks
 from ilm_bayes._checks.course import structure_checks
 from ilm_bayes._checks.fresh import fresh_checks
 from ilm_bayes._checks.origin import origin_check
@@ -32,9 +25,8 @@ from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._results import predictive as _predictive
 from ilm_bayes._results import reproduction as _reproduction
+from ilm_bayes._results.draws import PLOTS_OF_DRAWS, Draws
 from ilm_bayes._results.reproduction import Reproduction
-from ilm_bayes._results.summary import on_scale, summarise
-from ilm_bayes._structure.growth import derive
 from ilm_bayes._structure.parameters import DERIVED, PAPER, REGIONAL
 from ilm_bayes._structure.structure import Structure
 
@@ -49,7 +41,7 @@ _NO_COURSE = (
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ILMFit(Stored):
+class ILMFit(Draws):
     """Draws of the ILM's parameters, with all that is needed to judge and use them.
 
     Attributes:
@@ -160,20 +152,10 @@ class ILMFit(Stored):
     def _structure(self) -> Structure:
         return self.model._structure(self.outbreak.steps)
 
-    @cached_property
-    def _derived(self) -> dict[str, np.ndarray]:
-        return {**self.draws, **derive(self._structure, self.draws)}
-
     @property
     def _shown(self) -> list[str]:
         """The paper's parameters, the other free ones, and what is derived."""
         return [*(n for n in self.priors._names if n in PAPER or n in self.priors.free), *DERIVED]
-
-    @cached_property
-    def _prior_draws(self) -> dict[str, np.ndarray]:
-        table = self.priors.sample(1000, seed=self.seed)
-        draws = {str(name): values.to_numpy()[None] for name, values in table.items()}
-        return draws | derive(self._structure, draws)
 
     @cached_property
     def _values(self) -> dict[str, np.ndarray]:
@@ -183,47 +165,16 @@ class ILMFit(Stored):
         return {name: x.reshape(-1, *x.shape[2:]) for name, x in every.items()}
 
     @property
-    def estimate(self) -> pd.Series:
-        """The method's own point estimate, or else the medians of the draws."""
-        if self.point is None:
-            values = self._derived
-        else:
-            values = {name: np.array([value]) for name, value in self.point.items()}
-            values |= derive(self._structure, values)
-        return pd.Series({name: np.median(values[name]) for name in self._shown}, name=self.method)
+    def _many(self) -> dict[str, np.ndarray]:
+        return {f"{name} by region": x for name, x in self.regional.items()} | dict(self._variates)
 
-    def to_frame(self) -> pd.DataFrame:
-        """One row a draw."""
-        index = pd.MultiIndex.from_product(
-            [range(size) for size in self.draws["alpha0"].shape], names=["chain", "draw"]
-        )
-        return pd.DataFrame({name: self._derived[name].ravel() for name in self._shown}, index)
-
-    def summary(self) -> pd.DataFrame:
-        """Estimates, 90% intervals, width relative to the prior's and, for nuts, R-hat and ESS."""
-        return self._summary.copy()
-
-    @cached_property
-    def _summary(self) -> pd.DataFrame:
-        return summarise(
-            self.estimate,
-            self._derived,
-            self._prior_draws,
-            has_chains=self._has_chains,
-        )
-
-    @property
-    def _has_chains(self) -> bool:
-        return bool(self.sample_stats) or len(self.draws["alpha0"]) > 1
-
-    def _convergence(self) -> list[_sampler_checks.Convergence | None]:
-        """Of the rows of `summary`, and of the values by region or date."""
-        return [_sampler_checks.convergence(draws) for draws in self._sampled]
-
-    @property
-    def _sampled(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        regional = {f"{name} by region": x for name, x in self.regional.items()}
-        return {name: self._derived[name] for name in self._shown}, regional | dict(self._variates)
+    def _scores(self) -> dict[str, float]:
+        fresh, replay = (self.check(conditional=flag) for flag in (False, True))
+        return {
+            "crps": fresh["crps"].mean(),
+            "coverage_90": _predictive.coverage(fresh),
+            "replay_crps": replay["crps"].mean(),
+        }
 
     def verdict(self) -> Verdict:
         """Whether to trust this fit, in plain words. `Verdict.to_frame` has a row a check."""
@@ -232,15 +183,9 @@ class ILMFit(Stored):
     @cached_property
     def _checks_of_r(self) -> list[Check]:
         """Those that bear on R by date, which fresh epidemics do not."""
-        rows = [Check("method", False, note) for note in self.notes]
-        rows += [Check(*row) for row in self._own_checks]
+        rows = list(self._method_checks)
         if not set(self._structure.latents) <= set(self._variates):
             rows.append(Check("variates", False, _NO_COURSE.format(self.method)))
-        if self._has_chains:
-            rows += _sampler_checks.chain_checks(*self._sampled)
-            rows += _sampler_checks.hamiltonian_checks(self.sample_stats)
-        else:
-            rows += _sampler_checks.independent_draws(self.draws["alpha0"].size)
         if self.infections is not None:
             paths = np.concatenate(self.infections)
             rows += structure_checks(
@@ -250,13 +195,10 @@ class ILMFit(Stored):
 
     @cached_property
     def _other_checks(self) -> list[Check]:
-        scores = self.priors._scores(self.draws)
-        derived = {name: on_scale(name, self._derived[name]) for name in DERIVED}
         return [
             *fresh_checks(self.model, self.outbreak, self._values, self.seed),
             *origin_check(self.model, self.outbreak, self._values, self.seed),
-            *_prior_checks.conflict(scores),
-            *_prior_checks.sensitivity(scores, derived),
+            *self._prior_checks,
         ]
 
     def predict(self, ahead: int = 0, *, conditional: bool = True) -> xr.DataArray:
@@ -315,7 +257,8 @@ class ILMFit(Stored):
     @cached_property
     def _informed(self) -> np.ndarray:
         typical = {name: float(np.median(x)) for name, x in self.draws.items()}
-        return _reproduction.informed(self._structure, typical, self.outbreak.spans.sum(axis=1) > 0)
+        known, complete = self.outbreak.spans.any(axis=1), self.outbreak._completeness.mean(axis=1)
+        return _reproduction.informed(self._structure, typical, known, complete)
 
     def _problems_of_r(self) -> tuple[str, ...]:
         """The failed checks that bear on R, which fresh epidemics do not."""
@@ -362,47 +305,19 @@ class ILMFit(Stored):
 
         from ilm_bayes._results import labelled
 
-        outbreak, regions = self.outbreak, self.outbreak.regions
-        posterior = {name: self._derived[name] for name in self._shown}
-        posterior |= {f"{name}_region": values for name, values in self.regional.items()}
+        outbreak = self.outbreak
         drawn = {name: self._prior_draws[name][0] for name in self.priors._names}
-        from_prior = self.model.simulate(drawn, outbreak.steps, seed=self.seed)[None]
-        groups = {
-            "posterior": labelled.by_draw(posterior, regions),
-            "prior": labelled.by_draw({name: self._prior_draws[name] for name in self._shown}),
-            "log_prior": labelled.by_draw(self.priors._log_densities(self.draws)),
-            "sample_stats": labelled.by_draw(self.sample_stats),
-        } | labelled.data_groups(
+        regional = {f"{name}_region": values for name, values in self.regional.items()}
+        groups = self._groups_of_draws(regional, outbreak.regions) | labelled.data_groups(
             outbreak,
             self.model.regions.population,
             self.predict().to_numpy(),
-            from_prior,
+            self.model.simulate(drawn, outbreak.steps, seed=self.seed)[None],
             self.log_likelihood,
         )
         labelled.add_reproduction(groups, self.reproduction().draws)
-        groups["posterior"].attrs = {
-            "inference_library": "epiweave",
-            "method": self.method,
-            "days_in_step": outbreak.step,
-        }
-        return xr.DataTree.from_dict({name: group for name, group in groups.items() if group})
-
-    def to_arviz(self) -> Any:
-        """An `InferenceData` under ArviZ 0.x, a `DataTree` under 1.x."""
-        return to_arviz(
-            {name: node.to_dataset() for name, node in self.to_xarray().children.items()}
-        )
-
-    def to_netcdf(self, path: PathLike) -> None:
-        """Write a file that `arviz.from_netcdf` opens."""
-        tree = self.to_xarray()
-        packed = {"zlib": True, "complevel": 1}
-        encoding = {
-            node.path: {name: packed for name in ("cases", "reports") if name in node.variables}
-            for node in tree.children.values()
-        }
-        with atomic(path) as scratch:
-            tree.to_netcdf(scratch, engine="h5netcdf", encoding=encoding)
+        groups["posterior"].attrs["days_in_step"] = outbreak.step
+        return xr.DataTree.from_dict(groups)
 
     def plot(
         self, kind: str = "predictive", names: Sequence[str] | None = None, *, ahead: int = 0
@@ -413,34 +328,11 @@ class ILMFit(Stored):
         """
         from ilm_bayes._results import plots as _plots
 
-        check_choice(
-            "plot", kind, ("predictive", "reproduction", "prior", "trace", "rank", "pair", "rounds")
-        )
-        if kind == "predictive":
-            for name in names or ():
-                self.model.regions.index(name)
-            return _plots.predictive(
-                self.outbreak, self.predict(ahead), names or self.outbreak.regions
-            )
+        check_choice("plot", kind, ("predictive", "reproduction", *PLOTS_OF_DRAWS))
         if kind == "reproduction":
             return self.reproduction().plot(*names or ())
-        if kind == "rounds":
-            if self.rounds is None:
-                raise InputError(f"A {self.method} fit has no rounds; only the classifier's has.")
-            return _plots.rounds(self.rounds)
+        if kind != "predictive":
+            return self._plot_draws(kind, names)
         for name in names or ():
-            check_choice("parameter", name, self._shown)
-        varying = [name for name in self._shown if np.ptp(self._prior_draws[name]) > 0]
-        chosen = list(names or varying)
-        if kind == "prior":
-            return _plots.posteriors({self.method: self._derived}, self._prior_draws, chosen)
-        from ilm_bayes._results.chain_plots import chain_plot
-
-        return chain_plot(kind, self._derived, chosen, self.sample_stats.get("diverging"))
-
-    def __repr__(self) -> str:
-        return f"ILMFit({self.method}; {self.draws['alpha0'].size:,} draws; {self.seconds:.0f} s)"
-
-    def _repr_html_(self) -> str:
-        verdict = self.verdict()
-        return summary_html(f"{self!r}: {verdict.headline}", self.summary(), verdict.lines)
+            self.model.regions.index(name)
+        return _plots.predictive(self.outbreak, self.predict(ahead), names or self.outbreak.regions)

@@ -27,6 +27,15 @@ def by_draw(arrays: Mapping[str, np.ndarray], regions: tuple[str, ...] = ()) -> 
     return group.assign_coords(labels)
 
 
+def without_ties(log_likelihood: np.ndarray) -> np.ndarray:
+    """The log likelihood plus a negligible noise.
+
+    Where no draw expects a case it is the same in all, which ArviZ 1.x cannot smooth. Leaving such
+    observations out would make the scores of two models incomparable.
+    """
+    return log_likelihood + _TIE_BREAK * np.random.default_rng(0).random(log_likelihood.shape)
+
+
 def _by_report(outbreak: Outbreak, grid: np.ndarray) -> xr.Dataset:
     """The cells of `[…, step, region]` at which there is a report."""
     t, k = np.nonzero(outbreak.spans)
@@ -74,9 +83,7 @@ def data_groups(
         ),
     }
     if log_likelihood is not None:
-        # Where no draw expects a case, the log likelihood is the same in all, which ArviZ 1.x
-        # cannot smooth. Leaving such reports out would make two models' scores incomparable.
-        terms = log_likelihood + _TIE_BREAK * np.random.default_rng(0).random(log_likelihood.shape)
+        terms = without_ties(log_likelihood)
         groups["log_likelihood"] = _with_grid(_by_report(outbreak, terms), outbreak, terms, False)
         groups["log_likelihood"].attrs["note"] = (
             "Given the latent path, which has seen each report. LOO from it checks the noise of "

@@ -129,8 +129,10 @@ def of_the_whole(reproduction: np.ndarray, infectious: np.ndarray) -> np.ndarray
     return np.asarray(np.nansum(weights * reproduction, axis=-1) / np.nansum(weights, axis=-1))
 
 
-def informed(structure: Structure, typical: Mapping[str, float], known: np.ndarray) -> np.ndarray:
-    """By step, whether the data can speak on R. `known` marks the steps that have reports.
+def informed(
+    structure: Structure, typical: Mapping[str, float], known: np.ndarray, complete: np.ndarray
+) -> np.ndarray:
+    """By step, whether the data can speak on R, given the steps with reports and how complete.
 
     They cannot on the latest steps, most of whose infections are still to be reported, nor on steps
     most of whose infections were due before the first report.
@@ -144,7 +146,10 @@ def informed(structure: Structure, typical: Mapping[str, float], known: np.ndarr
     def due_before(step: np.integer) -> np.ndarray:
         return by_lag[(step - np.arange(len(known))).clip(0, len(delay))]
 
-    return (due_before(last + 1) >= _LEAST_REPORTED) & (due_before(first) <= _LEAST_REPORTED)
+    outstanding = np.convolve((1 - complete.clip(max=1))[::-1], delay)[: len(known)][::-1]
+    return (due_before(last + 1) - outstanding >= _LEAST_REPORTED) & (
+        due_before(first) <= _LEAST_REPORTED
+    )
 
 
 def quantile_table(draws: np.ndarray, dates: pd.Index, regions: list[str]) -> pd.DataFrame:

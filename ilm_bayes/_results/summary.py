@@ -9,7 +9,7 @@ import pandas as pd
 
 from epibase._core import import_arviz
 
-LOGARITHMIC = ("alpha0", "alpha1", "R0", "initial_infected", "dispersion", "import_rate")
+LOGARITHMIC = ("alpha", "alpha0", "alpha1", "R0", "initial_infected", "dispersion", "import_rate")
 
 
 def on_scale(name: str, values: np.ndarray) -> np.ndarray:

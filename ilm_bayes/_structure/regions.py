@@ -22,7 +22,7 @@ NO_PLACE = (
     "The regions have no place. Add `latitude` and `longitude`, or `x` and `y`, or give a distance "
     "matrix (distances, --distances), or give the ILM this table with flows (flows, --flows)."
 )
-_EARTH_RADIUS_KM = 6371.0088
+EARTH_RADIUS_KM = 6371.0088
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,7 +152,7 @@ def _distances_between(table: pd.DataFrame) -> np.ndarray:
             np.sin((north[:, None] - north) / 2) ** 2
             + np.cos(north[:, None]) * np.cos(north) * np.sin((east[:, None] - east) / 2) ** 2
         )
-        return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(haversine.clip(0, 1)))
     if {"x", "y"} <= set(table.columns):
         x, y = table[["x", "y"]].to_numpy(float).T
         return np.hypot(x[:, None] - x, y[:, None] - y)

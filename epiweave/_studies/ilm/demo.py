@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 import ilm_bayes
-from epiweave._report import ilm as pages
+from epiweave._report import comparison as pages
 from epiweave._report.page import Page
 from epiweave._report.run import Run
 

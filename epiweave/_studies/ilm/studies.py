@@ -14,7 +14,7 @@ import ilm_bayes
 from epibase import _plotting as style
 from epibase._core import child_rng, child_seed, run_tasks
 from epiweave._cli import ilm_flags as flags
-from epiweave._report import ilm as pages
+from epiweave._report import comparison as pages
 from epiweave._report.page import Page
 from epiweave._report.run import Run
 from epiweave._studies.ilm import published

@@ -102,7 +102,7 @@ def first_grid(
             "The grid needs a free parameter of transmission or reporting, and only a free one "
             f"can have a range. Free are: {', '.join(priors.free)}."
         )
-    so_far = np.nansum(outbreak.counts, axis=1).cumsum()
+    so_far = np.nansum(outbreak.counts.reshape(outbreak.steps, -1), axis=1).cumsum()
     early, half_way, late = np.searchsorted(so_far / so_far[-1], [0.05, 0.5, 0.9])
     coordinates = Coordinates(model, priors, names, max(int(half_way), 2), tuple(ranges))
     positions = coordinates.forward(priors.sample(4_000, seed=seed))
@@ -112,8 +112,8 @@ def first_grid(
     if coordinates.labels[0] == "size":
         peak = np.log(np.nanmax(outbreak.counts / np.maximum(outbreak.spans, 1)) + 1)
         suggested["alpha0"] = np.array([peak - 3, 1.5 * peak + 5])
-    attack = np.nansum(outbreak.counts, axis=0) / model.regions.population
-    if "t_stop" in names and late < 0.85 * outbreak.steps and attack.max() < 0.03:
+    ended = "t_stop" in names and late < 0.85 * outbreak.steps
+    if ended and (np.nansum(outbreak.counts, axis=0) / model.regions.population).max() < 0.03:
         # The outbreak ended with most people untouched, so it was stopped.
         suggested["t_stop"] = coordinates.axis("t_stop", np.array([0.6 * early, late + 1.0]))
     for name, (least, most) in suggested.items():

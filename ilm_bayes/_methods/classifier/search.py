@@ -12,7 +12,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from epibase import EpiData, InputError
+from epibase import InputError
 from epibase._core import (
     MAX_DRAWS,
     PathLike,
@@ -35,9 +35,7 @@ from ilm_bayes._methods.classifier.grid import (
 )
 from ilm_bayes._methods.coordinates import Coordinates
 from ilm_bayes._methods.features import closest, observed_features, strangeness
-from ilm_bayes._methods.method import BuiltIn
-from ilm_bayes._model.outbreak import Outbreak
-from ilm_bayes._results.fit import ILMFit
+from ilm_bayes._methods.method import BuiltIn, Data, Fit, fit_type
 from ilm_bayes._structure.parameters import NAMES, limits_of
 
 _BATCH = 2_000
@@ -106,13 +104,13 @@ class Classifier(BuiltIn):
 
     def fit(
         self,
-        data: EpiData | Outbreak,
+        data: Data,
         *,
         seed: int = 0,
         executor: Executor | None = None,
         progress: Progress | None = None,
         checkpoint: PathLike | None = None,
-    ) -> ILMFit:
+    ) -> Fit:
         """Search. The result is the same on any `executor`, and resumes from `checkpoint`."""
         began = time.perf_counter()
         model, priors, outbreak = self._prepare(data)
@@ -156,7 +154,7 @@ class Classifier(BuiltIn):
         positions = estimate + rng.choice(errors - errors.mean(axis=0), self.draws)
         middle = {name: priors[name].quantile(0.5) for name in priors.free}
         point = coordinates.backward(estimate[None], middle)
-        return ILMFit(
+        return fit_type(model)(
             method=self.name,
             model=model,
             priors=priors,

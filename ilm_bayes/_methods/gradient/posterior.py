@@ -29,6 +29,7 @@ from ilm_bayes._model.story import Story
 _FLATTEST = 0.05
 # Chains also start from modes within this many log units of the best.
 _RIVAL_MODE = 4.0
+_STARTS = 6
 _FAILED = 1e100
 _DESCRIBED_AT_ONCE = 25
 _MOST_COMPILED = 16
@@ -44,7 +45,8 @@ class Compiled:
         potential: For JAX to trace; its gradient is that of `value_and_grad`.
     """
 
-    def __init__(self, coordinates: Reparameterisation) -> None:
+    def __init__(self, coordinates: Any) -> None:
+        """`coordinates` is a `Reparameterisation`, or its like for individuals."""
         self.coordinates = coordinates
         self.describe = jit(
             lambda inputs, many: jax.lax.map(functools.partial(coordinates.describe, inputs), many)
@@ -103,7 +105,7 @@ class Posterior:
     """Compiled code, its data, and a count of the gradients taken."""
 
     code: Compiled
-    inputs: Inputs
+    inputs: Any
     gradients: int = 0
 
     @classmethod
@@ -162,14 +164,23 @@ class Posterior:
         self.inputs = jax.device_put(coordinates.headed_for(jax.device_get(self.inputs), sites))
         return np.where(np.arange(len(position)) < len(coordinates.free), position, 0.0)
 
+    def candidates(self, rng: np.random.Generator) -> np.ndarray:
+        """Positions at which the search for the mode may begin."""
+        return candidates(self.code.coordinates, jax.device_get(self.inputs), rng)
+
     def rough_modes(
         self, rng: np.random.Generator, iterations: int
     ) -> list[tuple[float, np.ndarray]]:
         """Potentials and positions after a short descent from the most promising starts."""
-        tried = candidates(self.code.coordinates, jax.device_get(self.inputs), rng)
-        order = np.argsort([self.value_and_grad(x)[0] for x in tried])
+        tried = self.candidates(rng)
+        values = np.array([self.value_and_grad(x)[0] for x in tried])
+        chosen, free = list(np.argsort(values)[:_STARTS]), self.code.coordinates.free
+        if "t_stop" in free:
+            # A late stop and none at all are rival modes, and no descent leads from one to the other.
+            by_time = np.array_split(np.argsort(tried[:, free.index("t_stop")]), _STARTS)
+            chosen[_STARTS // 2 :] = [group[values[group].argmin()] for group in by_time]
         rough = sorted(
-            (self.descend(Whitening.around(tried[i]), iterations) for i in order[:6]),
+            (self.descend(Whitening.around(tried[i]), iterations) for i in dict.fromkeys(chosen)),
             key=lambda x: x[0],
         )
         if rough[0][0] >= _FAILED:

@@ -226,7 +226,7 @@ class Reparameterisation:
             if name not in self.free
         }
         for i, name in enumerate(self.free):
-            values[name], more = _constrained(position[i], priors[name], *inputs.bounds[i])
+            values[name], more = constrained(position[i], priors[name], *inputs.bounds[i])
             if not (name == "alpha0" and self.recasts(name)):
                 log_jacobian += more
         if all(n in self.free and priors[n].bounds == (0, math.inf) for n in _NOISES):
@@ -299,7 +299,7 @@ class Reparameterisation:
         return found | {"infections": found["infections"][: frame.steps]}, log_jacobian
 
 
-def _constrained(u: Array, prior: Any, low: Array, high: Array) -> tuple[Array, Array]:
+def constrained(u: Array, prior: Any, low: Array, high: Array) -> tuple[Array, Array]:
     """A value within the bounds, and the log of its derivative. `unconstrained` is the inverse."""
     if math.isinf(prior.bounds[0]):
         if math.isfinite(prior.bounds[1]):

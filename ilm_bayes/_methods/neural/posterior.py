@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from epibase import EpiData, InputError
+from epibase import InputError
 from epibase._core import (
     MAX_DRAWS,
     PathLike,
@@ -25,13 +25,13 @@ from epibase._core import (
     run_tasks,
 )
 from ilm_bayes._checks.verdict import judged
+from ilm_bayes._individuals.data import Individuals
 from ilm_bayes._methods.coordinates import Coordinates
 from ilm_bayes._methods.features import observed_features, simulate_in_batches, strangeness
-from ilm_bayes._methods.method import BuiltIn
+from ilm_bayes._methods.method import BuiltIn, Data, Fit, fit_type
 from ilm_bayes._methods.neural import network as _network
 from ilm_bayes._methods.neural.rounds import Proposal, reweigh
-from ilm_bayes._model.outbreak import Outbreak
-from ilm_bayes._results.fit import ILMFit
+from ilm_bayes._model.model import ILM
 
 _KEPT_SIMULATIONS = 5_000
 _WARN_ABOVE, _STOP_ABOVE = 1.5, 3.0
@@ -39,6 +39,7 @@ _USUAL_ROUNDS, _LEAST_A_ROUND = 4, 2_500
 # Draws of the network from which a round's answer is resampled.
 _CANDIDATES = 20_000
 _LEAST_EFFECTIVE = 200
+_FEWEST_SIMULATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +68,17 @@ class Neural(BuiltIn):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_range("simulations", self.simulations, 200, 5_000_000, whole=True)
+        check_range("simulations", self.simulations, _FEWEST_SIMULATIONS, 5_000_000, whole=True)
         check_range("epochs", self.epochs, 1, 10_000, whole=True)
         check_range("draws", self.draws, 1, MAX_DRAWS, whole=True)
         if self.rounds is not None:
-            check_range("rounds", self.rounds, 1, min(self.simulations // 200, 100), whole=True)
+            check_range("rounds", self.rounds, 1, 100, whole=True)
 
-    def fit(self, data: EpiData | Outbreak, *, seed: int = 0, **work: Any) -> ILMFit:
+    def fit(self, data: Data, *, seed: int = 0, **work: Any) -> Fit:
         """Train for these data and draw from their posterior. Takes `train`'s keywords."""
         began, outbreak = time.perf_counter(), self.model._observe_for(self.priors, data)
         rounds = self.rounds or min(_USUAL_ROUNDS, max(self.simulations // _LEAST_A_ROUND, 1))
+        rounds = min(rounds, self.simulations // _FEWEST_SIMULATIONS)
         first = replace(self, simulations=self.simulations // rounds, rounds=1)
         trained = first.train(outbreak, seed=seed, **work)
         fit = trained.fit(outbreak, seed=seed)
@@ -86,7 +88,7 @@ class Neural(BuiltIn):
 
     def train(
         self,
-        like: EpiData | Outbreak,
+        like: Data,
         *,
         seed: int = 0,
         executor: Executor | None = None,
@@ -97,7 +99,11 @@ class Neural(BuiltIn):
         require("sbi", "neural")
         began = time.perf_counter()
         model, priors, outbreak = self._prepare(like)
-        pattern = replace(outbreak, counts=outbreak.counts * 0)
+        pattern = (
+            outbreak
+            if isinstance(outbreak, Individuals)
+            else replace(outbreak, counts=outbreak.counts * 0)
+        )
         parameters = priors.sample(self.simulations, seed=seed)
         work: dict[str, Any] = {
             "executor": executor,
@@ -125,7 +131,7 @@ class NeuralPosterior(Stored):
 
     method: Neural
     _coordinates: Coordinates
-    _pattern: Outbreak
+    _pattern: Any
     _weights: Mapping[str, np.ndarray]
     _scales: Mapping[str, np.ndarray]
     _simulated: np.ndarray
@@ -135,31 +141,24 @@ class NeuralPosterior(Stored):
     def _network(self) -> Any:
         return _network.rebuild(self._weights, self._scales)
 
-    def fit(self, data: EpiData | Outbreak, *, seed: int = 0, **work: Any) -> ILMFit:
+    def fit(self, data: Data, *, seed: int = 0, **work: Any) -> Fit:
         """Draw from the posterior. Data unlike the simulations get a warning, or are refused.
 
         Draws are made in unbounded coordinates, so none is rejected and sampling cannot hang.
         """
         require("sbi", "neural")
-        began, pattern = time.perf_counter(), self._pattern
-        outbreak = replace(self.method.model, step=pattern.step).observe(data)
-        if outbreak.origin != pattern.origin or not np.array_equal(outbreak.spans, pattern.spans):
-            raise InputError(
-                f"The network was trained for {pattern.steps} steps from {pattern.origin}, and "
-                f"these data have {outbreak.steps} from {outbreak.origin}, or other gaps. Train "
-                "one for them."
-            )
-        model = replace(self._coordinates.model, start=outbreak.start)
+        began = time.perf_counter()
+        model, outbreak = self._like_its_own(data)
         observed = observed_features(model, outbreak)
         strange = strangeness(self._simulated, observed)
         if not strange <= _STOP_ABOVE:
             raise InputError(
-                f"{_complaint(outbreak, strange)}, so the network's answer would mean nothing. "
+                f"{_complaint(strange)}, so the network's answer would mean nothing. "
                 "Check the start date, widen the priors, or use nuts."
             )
         positions = _network.draw(self._network, self._scales, observed, self.method.draws, seed)
         draws = self._coordinates.backward(positions)
-        return ILMFit(
+        return fit_type(model)(
             method=self.name,
             model=model,
             priors=self._coordinates.priors,
@@ -167,8 +166,29 @@ class NeuralPosterior(Stored):
             draws={name: values[None] for name, values in draws.items()},
             seed=seed,
             seconds=time.perf_counter() - began,
-            notes=_extrapolating(outbreak, strange),
+            notes=_extrapolating(strange),
         )
+
+    def _like_its_own(self, data: Any) -> tuple[Any, Any]:
+        """The model and the data, if those have the shape that the network was trained for."""
+        pattern = self._pattern
+        if isinstance(pattern, Individuals):
+            model, _, people = self.method._prepare(data)
+            first, own = (np.where(x._times[0] <= x.start, x._times, 0) for x in (people, pattern))
+            if (people.start, people.end) != (pattern.start, pattern.end) or (first != own).any():
+                raise InputError(
+                    "The network was trained for other steps or other first cases. Train one for these."
+                )
+            return model, people
+        assert isinstance(self.method.model, ILM)
+        outbreak = replace(self.method.model, step=pattern.step).observe(data)
+        if outbreak.origin != pattern.origin or not np.array_equal(outbreak.spans, pattern.spans):
+            raise InputError(
+                f"The network was trained for {pattern.steps} steps from {pattern.origin}, and "
+                f"these data have {outbreak.steps} from {outbreak.origin}, or other gaps. Train "
+                "one for them."
+            )
+        return replace(self._coordinates.model, start=outbreak.start), outbreak
 
     def __getstate__(self) -> dict[str, Any]:
         # Workers rebuild the torch module from the weights.
@@ -196,8 +216,8 @@ def _learn(
 
 
 def _sharpen(
-    first: NeuralPosterior, fit: ILMFit, rounds: int, seed: int, work: Mapping[str, Any]
-) -> ILMFit:
+    first: NeuralPosterior, fit: Fit, rounds: int, seed: int, work: Mapping[str, Any]
+) -> Fit:
     """The later rounds. Each network learns the posterior under its proposal, and is reweighed."""
     coordinates, method, rng = first._coordinates, first.method, child_rng(seed, "rounds")
     observed = observed_features(fit.model, fit.outbreak)
@@ -223,18 +243,18 @@ def _sharpen(
     return replace(
         fit,
         draws={name: values[None] for name, values in draws.items()},
-        notes=_extrapolating(fit.outbreak, strange),
+        notes=_extrapolating(strange),
         _own_checks=(check,),
     )
 
 
-def _complaint(outbreak: Outbreak, strange: float) -> str:
+def _complaint(strange: float) -> str:
     return (
-        f"The curves of {outbreak.origin} and its neighbours are unlike the simulations "
+        f"The curves are unlike the simulations "
         f"({strange:.1f} times as far from the nearest as simulations are from each other)"
     )
 
 
-def _extrapolating(outbreak: Outbreak, strange: float) -> tuple[str, ...]:
+def _extrapolating(strange: float) -> tuple[str, ...]:
     advice = "so the network is extrapolating. Check the model, or use nuts."
-    return (f"{_complaint(outbreak, strange)}, {advice}",) if strange > _WARN_ABOVE else ()
+    return (f"{_complaint(strange)}, {advice}",) if strange > _WARN_ABOVE else ()

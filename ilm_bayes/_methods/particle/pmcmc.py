@@ -16,6 +16,7 @@ from ilm_bayes._checks.verdict import judged
 from ilm_bayes._methods.method import BuiltIn, check_storage
 from ilm_bayes._methods.particle.chains import ParticleChains
 from ilm_bayes._methods.particle.target import Target
+from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._results.fit import ILMFit
 
@@ -61,6 +62,8 @@ class Pmcmc(BuiltIn):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not isinstance(self.model, ILM):
+            raise InputError("For individuals the likelihood of nuts is exact. Use --method nuts.")
         if self.particles is not None:
             check_range("particles", self.particles, 2, _MOST_PARTICLES, whole=True)
         check_range("chains", self.chains, 1, 64, whole=True)

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import ilm_bayes
 from epibase import InputError
 from epiweave._cli.app import app
-from epiweave._report import ilm as pages
+from epiweave._report import comparison as pages
 from epiweave._report.folder import OutFolder
 
 ODD = "=<b>$x^$"

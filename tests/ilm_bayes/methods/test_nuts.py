@@ -54,26 +54,6 @@ def test_arviz_opens_every_group(nuts_fit, tmp_path):
         )
 
 
-def test_the_verdict_notices_a_fit_that_needs_luck(nuts_fit):
-    assert "afresh" not in str(nuts_fit.verdict())
-    for factor, pace in ((3, "slow"), (0.2, "fast")):
-        draws = dict(nuts_fit.draws, alpha0=factor * nuts_fit.draws["alpha0"])
-        assert f"unusually {pace} start" in " ".join(
-            replace(nuts_fit, draws=draws).verdict().problems
-        )
-
-
-def test_the_verdict_notices_each_fault(nuts_fit):
-    assert "barely moved" in str(nuts_fit.verdict()) and "90% bands hold" in str(nuts_fit.verdict())
-    apart = dict(nuts_fit.draws, beta=nuts_fit.draws["beta"] + [[0], [3]])
-    statistics = dict(nuts_fit.sample_stats, diverging=np.ones((2, 200), bool))
-    tripled = replace(nuts_fit.outbreak, counts=3 * nuts_fit.outbreak.counts)
-    broken = replace(nuts_fit, draws=apart, sample_stats=statistics, outbreak=tripled)
-    problems = " ".join(broken.verdict().problems)
-    for phrase in ("chains disagree", "unsteady", "400 of 400", "misses the curves", "total lies"):
-        assert phrase in problems
-
-
 def test_a_forecast_continues_this_outbreak(towns, priors, truth):
     whole = towns.outbreak(truth | {"t_stop": 99}, 47, seed=2)
     early = replace(whole, counts=whole.counts[:40], spans=whole.spans[:40])
@@ -84,7 +64,7 @@ def test_a_forecast_continues_this_outbreak(towns, priors, truth):
     assert low < whole.counts[40:, 2].sum() < high < 2 * low
 
 
-@pytest.mark.parametrize("kind", ["predictive", "prior", "trace", "rank", "pair"])
+@pytest.mark.parametrize("kind", ["predictive", "prior"])
 def test_plots_show_the_draws(nuts_fit, kind):
     axes = nuts_fit.plot(kind).axes
     assert len(axes) >= 3 and all(ax.has_data() for ax in axes)

@@ -1,0 +1,1 @@
+"""The individual-level model for data on individuals (Deardon et al. 2010)."""

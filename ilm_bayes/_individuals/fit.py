@@ -1,0 +1,240 @@
+"""The result of every inference method on data of individuals."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from epibase import InputError, scores
+from epibase._core import check_choice, check_range, child_seed, import_arviz
+from ilm_bayes._checks.fresh import TAKEN_OFF
+from ilm_bayes._checks.verdict import Verdict
+from ilm_bayes._individuals import tracing
+from ilm_bayes._individuals.checks import individual_checks
+from ilm_bayes._individuals.data import Individuals, curves
+from ilm_bayes._individuals.hazards import as_columns
+from ilm_bayes._individuals.model import IndividualILM
+from ilm_bayes._model.priors import Priors
+from ilm_bayes._results.draws import PLOTS_OF_DRAWS, Draws
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+_FRESH, _FEWEST_FRESH, _MOST_BATCHES = 500, 200, 6
+# Fresh epidemics and the tracing of sources each visit at most about so many pairs.
+_MOST_WORK = 2e9
+_TRACED_DRAWS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class IndividualFit(Draws):
+    """Draws of an `IndividualILM`'s parameters, with all that is needed to judge and use them.
+
+    Its attributes mean what those of `ILMFit` do. `log_likelihood` is `[chain, draw, individual]`.
+    """
+
+    method: str
+    model: IndividualILM
+    priors: Priors
+    outbreak: Individuals
+    draws: Mapping[str, np.ndarray]
+    seed: int = 0
+    seconds: float = 0.0
+    simulations: int = 0
+    gradients: int = 0
+    notes: tuple[str, ...] = ()
+    log_likelihood: np.ndarray | None = None
+    sample_stats: Mapping[str, np.ndarray] = field(default_factory=dict)
+    rounds: pd.DataFrame | None = None
+    point: Mapping[str, float] | None = None
+    _own_checks: tuple[tuple[str, bool, str], ...] = field(default=(), kw_only=True)
+
+    @classmethod
+    def from_draws(
+        cls,
+        method: str,
+        model: IndividualILM,
+        priors: Priors,
+        data: Individuals,
+        draws: Mapping[str, Any] | pd.DataFrame,
+        **extras: Any,
+    ) -> IndividualFit:
+        """Make a fit of your own method's draws. The arguments are those of `ILMFit.from_draws`."""
+        model, priors, data = model._prepare(priors, data)
+        given = {
+            n: np.atleast_2d(np.asarray(x, float))
+            for n, x in dict(draws).items()
+            if n in priors.free
+        }
+        if len(given) < len(priors.free) or len(shapes := {x.shape for x in given.values()}) != 1:
+            raise InputError(f"{method} must give equally many draws of {', '.join(priors.free)}.")
+        for name, values in given.items():
+            model._hazards.parameters[name].check(name, values)
+        complete = priors._complete(given, shapes.pop()) | given
+        return cls(method, model, priors, data, complete, **extras)
+
+    @classmethod
+    def _from_sites(
+        cls,
+        method: str,
+        model: IndividualILM,
+        priors: Priors,
+        data: Individuals,
+        sites: Mapping[str, np.ndarray],
+        **extras: Any,
+    ) -> IndividualFit:
+        draws = {name: sites[name] for name in priors._names}
+        return cls(
+            method, model, priors, data, draws, log_likelihood=sites.get("log_likelihood"), **extras
+        )
+
+    @property
+    def _shown(self) -> list[str]:
+        return [*self.model._hazards.parameters, "R0"]
+
+    def _some_draws(self, count: int) -> dict[str, np.ndarray]:
+        rows = np.linspace(0, self._size - 1, count).astype(int)
+        return {name: x.ravel()[rows] for name, x in self.draws.items()}
+
+    @cached_property
+    def _fresh(self) -> tuple[np.ndarray, np.ndarray]:
+        """Curves and patterns: the data's, and then those of fresh epidemics that took off."""
+        data, size = self.outbreak, len(self.outbreak.table)
+        count = int(np.clip(_MOST_WORK / size**2, _FEWEST_FRESH, _FRESH))
+        least, kept = min(TAKEN_OFF, data.counts[1:].sum() / 2), [data._times[None]]
+        for batch in range(_MOST_BATCHES):
+            own = child_seed(self.seed, "fresh", batch)
+            times = self.model._simulate(self._some_draws(count), data, None, None, own)
+            kept.append(
+                times[curves(times[:, 0], data.start, data.end)[:, 1:].sum(axis=1) >= least]
+            )
+            if sum(map(len, kept)) > 0.75 * count:
+                break
+        times = np.concatenate(kept)
+        return curves(times[:, 0], data.start, data.end), self.model._patterns(
+            times, data.start, data.end
+        )
+
+    def verdict(self) -> Verdict:
+        """Whether to trust this fit, in plain words. `Verdict.to_frame` has a row a check."""
+        fresh = individual_checks(self.outbreak, *self._fresh, list(self.model._patterns.relations))
+        return Verdict._of([*self._method_checks, *fresh, *self._prior_checks])
+
+    def predict(self) -> np.ndarray:
+        """For each draw a fresh epidemic: its steps of infection `[chain, draw, individual]`."""
+        values = {name: x.ravel() for name, x in self.draws.items()}
+        times = self.model._simulate(
+            values, self.outbreak, None, None, child_seed(self.seed, "predictive")
+        )
+        return times[:, 0].reshape(*self._shape, -1)
+
+    @cached_property
+    def _traced_draws(self) -> dict[str, np.ndarray]:
+        work = len(self.outbreak.table) * self.outbreak.counts.sum()
+        return as_columns(self._some_draws(int(np.clip(_MOST_WORK / 10 / work, 40, _TRACED_DRAWS))))
+
+    def sources(self, least: float = 0.01) -> pd.DataFrame:
+        """Who infected whom: `id, source, probability`, the likeliest source of each case first.
+
+        Args:
+            least: Less probable sources are left out, though never a case's likeliest.
+        """
+        check_range("least", least, 0, 1)
+        return self._trace(least)[0].copy()
+
+    def routes(self) -> pd.DataFrame:
+        """The share of the infections that came by each term of the kernel, with its 90% interval."""
+        shares = self._trace(0.01)[1]
+        table = pd.DataFrame(
+            {"share": shares.mean(), "5%": shares.quantile(0.05), "95%": shares.quantile(0.95)}
+        )
+        return table.rename_axis("route")
+
+    def _trace(self, least: float) -> tuple[pd.DataFrame, pd.DataFrame]:
+        known = vars(self).setdefault("_traces", {})
+        if least not in known:
+            known[least] = tracing.sources(
+                self.model._hazards, self.outbreak, self._traced_draws, least
+            )
+        return known[least]  # type: ignore[no-any-return]
+
+    def risks(self) -> pd.DataFrame:
+        """Each remaining individual's chance of infection in the next step, with its 90% interval."""
+        return self._risks.copy()
+
+    @cached_property
+    def _risks(self) -> pd.DataFrame:
+        return tracing.risks(self.model._hazards, self.outbreak, self._traced_draws)
+
+    @property
+    def _at_risk(self) -> np.ndarray:
+        """Those whose fate the model explains."""
+        infected, _, removed = self.outbreak._times
+        return np.asarray(np.where(np.isfinite(infected), infected, removed) > self.outbreak.start)
+
+    def _pointwise_loo(self) -> np.ndarray | None:
+        """Each individual's term of the leave-one-out score, if the fit has a likelihood."""
+        return None if self.log_likelihood is None else self._loo[0]
+
+    @cached_property
+    def _loo(self) -> tuple[np.ndarray, int]:
+        """The pointwise scores, and how many of them ArviZ finds unreliable."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            found = import_arviz().loo(self.to_arviz(), pointwise=True)
+        terms = found.loo_i if hasattr(found, "loo_i") else found.elpd_i
+        return terms.to_numpy(), int((found.pareto_k > found.good_k).sum())
+
+    def _scores(self) -> dict[str, float]:
+        observed, simulated = self._fresh[0][0, 1:], self._fresh[0][1:, 1:]
+        if not len(simulated):
+            return {}
+        low, high = np.quantile(simulated, [0.05, 0.95], axis=0)
+        found = {
+            "crps": scores.crps(observed, simulated.T).mean(),
+            "coverage_90": np.mean((low <= observed) & (observed <= high)),
+        }
+        if self.log_likelihood is not None:
+            found |= {"elpd_loo": self._loo[0].sum(), "unreliable_loo_terms": self._loo[1]}
+        return found
+
+    def to_xarray(self) -> xr.DataTree:
+        """The groups that ArviZ expects. `infected` has an entry for each individual at risk."""
+        import xarray as xr
+
+        from ilm_bayes._results.labelled import without_ties
+
+        groups, kept = self._groups_of_draws(), self._at_risk
+        axis = {"individual": list(self.outbreak.table.index[kept])}
+        caught = np.isfinite(self.outbreak._times[0][kept]).astype(int)
+        groups["observed_data"] = xr.Dataset({"infected": ("individual", caught)}, axis)
+        if self.log_likelihood is not None:
+            terms = (("chain", "draw", "individual"), without_ties(self.log_likelihood[..., kept]))
+            groups["log_likelihood"] = xr.Dataset(
+                {"infected": terms}, {**groups["posterior"].coords, **axis}
+            )
+        return xr.DataTree.from_dict(groups)
+
+    def plot(self, kind: str = "map", names: Sequence[str] | None = None) -> Figure:
+        """Draw `map`, `kernel`, `predictive` or `risk`; or the parameters, as `ILMFit.plot` does."""
+        from ilm_bayes._individuals import plots
+
+        check_choice("plot", kind, ("map", "kernel", "predictive", "risk", *PLOTS_OF_DRAWS))
+        if kind in PLOTS_OF_DRAWS:
+            return self._plot_draws(kind, names)
+        if kind == "predictive":
+            return plots.predictive(
+                self.outbreak, *self._fresh, list(self.model._patterns.relations)
+            )
+        if kind == "kernel":
+            return plots.kernel(self.model._hazards, as_columns(self._some_draws(_FRESH)))
+        if kind == "risk":
+            return plots.risk(self.outbreak, self._risks["risk"])
+        return plots.spread(self.outbreak, self.sources())

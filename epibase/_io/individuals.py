@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epibase._core.errors import InputError, check_choice, some_of
-from epibase._io.cells.dates import date_column
+from epibase._io.cells.dates import parse_dates
 from epibase._io.cells.headers import fold
 from epibase._io.cells.hints import Keywords
 from epibase._io.cells.numbers import numeric_share, parse_columns
@@ -65,10 +65,14 @@ def read_individuals(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFra
         for i, header in enumerate(sheet.header)
         if header and i not in known.values() and header not in (*columns, "id")
     }
+    cells = cells.where(pd.DataFrame(words) != "", None)
+    dates = _dates(
+        sheet, cells, [i for n, i in known.items() if n in _TIMES and _holds_dates(words[i])]
+    )
     table = pd.DataFrame(
         {
-            name: _values(sheet, name, cells[i].where(words[i] != "", None), words[i])
-            for name, i in columns.items()
+            n: dates[i] if i in dates else _values(sheet, n, cells[[i]], words[i])
+            for n, i in columns.items()
         },
         pd.Index(list(ids), name="id"),
     )
@@ -97,19 +101,35 @@ def _known_columns(sheet: Sheet) -> dict[str, int]:
     return {name: i for name, i in found.items() if i is not None}
 
 
-def _values(sheet: Sheet, name: str, cells: pd.Series, words: pd.Series) -> np.ndarray:
-    """A column as numbers, as dates if it is one of times, or else as text."""
-    filled = (words != "").to_numpy()
-    if not filled.any():
+def _holds_dates(words: pd.Series) -> bool:
+    filled = words[words != ""]
+    return len(filled) > 0 and (
+        numeric_share(filled) < 0.5 or bool(filled.str.fullmatch(r"[12]\d{7}").all())
+    )
+
+
+def _dates(sheet: Sheet, cells: pd.DataFrame, columns: list[int]) -> dict[int, np.ndarray]:
+    """These columns as days. They share one spelling, so one may settle it for the others."""
+    grid = cells[columns].to_numpy(object)
+    rows, places = np.nonzero(pd.notna(grid))
+    found = np.full(grid.shape, np.datetime64("NaT"), "datetime64[ns]")
+    if columns:
+        found[rows, places] = parse_dates(
+            sheet,
+            list(grid[rows, places]),
+            "",
+            lambda n: sheet.where(cells.index[rows[n]], columns[places[n]]),
+        )
+    return dict(zip(columns, found.T, strict=True))
+
+
+def _values(sheet: Sheet, name: str, cells: pd.DataFrame, words: pd.Series) -> np.ndarray:
+    """One column as numbers, or as text if it is a user's own and holds any."""
+    if (words == "").all():
         return np.full(len(cells), np.nan)
-    share = numeric_share(words)
-    if name in _TIMES and (share < 0.5 or words[filled].str.fullmatch(r"[12]\d{7}").all()):
-        dates = np.full(len(cells), np.datetime64("NaT"), "datetime64[ns]")
-        dates[filled] = date_column(sheet, cells[filled])
-        return dates
-    if share < 1 and name not in _HEADERS:
+    if numeric_share(words) < 1 and name not in _HEADERS:
         return words.to_numpy()
-    return np.asarray(parse_columns(sheet, cells.to_frame())[int(str(cells.name))], float)
+    return np.asarray(parse_columns(sheet, cells).popitem()[1], float)
 
 
 def _with_record(table: pd.DataFrame, walk: Walk, places: list[str]) -> pd.DataFrame:

@@ -131,7 +131,7 @@ def structures(
 
 
 def kernels(data: Individuals, texts: Sequence[str], parts: Mapping[str, Any]) -> dict[str, Any]:
-    """A model of individuals for each `--kernel`. A network or a `no_group` goes where it is used."""
+    """A model of individuals for each `--kernel`. A network or `no_group` goes to its users."""
     if len(set(texts)) < 2:
         return {"": IndividualILM(data, kernel=texts[0] if texts else None, **parts)}
     terms = {text: [word.strip() for word in text.split("+")] for text in texts}

@@ -61,7 +61,8 @@ def fit_individuals(
         list[str] | None,
         _flag(
             _MODEL,
-            "Terms joined by +: power, exponential, network, or a column of groups; repeat to compare.",
+            "Terms joined by +: power, exponential, network, or a column of groups; "
+            "repeat to compare.",
             metavar="TERMS",
         ),
     ] = None,
@@ -108,7 +109,7 @@ def fit_individuals(
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
 ) -> None:
-    """Fit the individual-level model to plants, farms or patients, each with a time of infection."""
+    """Fit the individual-level model to plants, farms or patients with times of infection."""
     import ilm_bayes
     from epiweave._cli import ilm_flags as flags
     from epiweave._models import describe

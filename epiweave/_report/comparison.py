@@ -76,8 +76,8 @@ def add_comparison(page: Page, compared: Comparison) -> None:
         )
     page.table(
         table.drop(columns=foretold.columns),
-        "Cost and fit. CRPS is in cases, lower is better: crps and coverage_90 score fresh epidemics"
-        + (_OF_REPLAYS if "replay_crps" in table else _OF_LOO),
+        "Cost and fit. CRPS is in cases, lower is better: crps and coverage_90 score "
+        "fresh epidemics" + (_OF_REPLAYS if "replay_crps" in table else _OF_LOO),
     )
     page.figure(compared.plot(), "The draws of each fit, over the prior of the first.")
     if len(distances := compared.distances()):

@@ -70,7 +70,8 @@ def add_fit(folder: OutFolder, page: Page, fit: IndividualFit) -> None:
         page.text(f"Nobody is infectious at the end, so the remaining {len(risks):,} are safe.")
     else:
         page.text(
-            f"Of the {len(risks):,} who remain, about {number(risks['risk'].sum())} would be infected in the next step."
+            f"Of the {len(risks):,} who remain, about {number(risks['risk'].sum())} would "
+            "be infected in the next step."
         )
         if placed:
             page.figure(fit.plot("risk"), "Each remaining individual's chance of infection.")
@@ -99,4 +100,7 @@ def loo_answer(table: pd.DataFrame) -> str:
         + ("" if -row["elpd_diff"] > max(2 * row["se_diff"], 4) else ", which is no clear lead")
         for name, row in ranked.iloc[1:].iterrows()
     ]
-    return f"In leave-one-out log probability, {ranked.index[0]} does best. It beats {'; and '.join(behind)}."
+    return (
+        f"In leave-one-out log probability, {ranked.index[0]} does best. It beats "
+        f"{'; and '.join(behind)}."
+    )

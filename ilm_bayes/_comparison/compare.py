@@ -192,8 +192,6 @@ def compare(
     named = by_name(methods)
     chosen = reference_among(named, reference)
     named = with_budgets(named, budgets, chosen)
-    if holdout and isinstance(data, Individuals):
-        raise InputError("Structures for individuals are ranked by elpd_loo. Leave holdout out.")
     if holdout or isinstance(data, Individuals):
         held = [held_by(m, model, priors) for m in named.values() if hasattr(m, "model")]
         model, priors = (model, priors) if model or not held else held[0]
@@ -203,11 +201,7 @@ def compare(
     outbreaks = {name: m._observe_for(p, data) for name, (m, p) in grounds.items()}
     # One record of the held-back days serves all, though structures clean the start differently.
     whole = next(iter(outbreaks.values()))
-    if holdout and any(
-        x.step != whole.step or x.regions != whole.regions for x in outbreaks.values()
-    ):
-        raise InputError("The models differ in their regions or their step. Give all the same.")
-    early = hold_back(data, whole, holdout) if holdout else None
+    early = hold_back(data, list(outbreaks.values()), holdout) if holdout else None
     work: dict[str, Any] = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
 
     def fit_one(*task: Any) -> ILMFit | str:

@@ -93,7 +93,7 @@ def with_budgets(
     named: Mapping[str, Method], budgets: Sequence[float], reference: str | None
 ) -> dict[str, Method]:
     """Each method at each budget, as in `nuts ×0.25`; the reference, and those with none, once."""
-    entrants = {}
+    entrants: dict[str, Method] = {}
     for label, method in named.items():
         if budgets and label != reference and hasattr(method, "with_budget"):
             entrants |= {
@@ -113,11 +113,7 @@ def family(label: str) -> str:
 def held_by(method: Method, model: ILM | None, priors: Priors | None) -> tuple[ILM, Priors]:
     """A method's own model and priors, or else those that are given."""
     settings = getattr(method, "method", method)
-    model, priors = (
-        own if isinstance(own := getattr(settings, what, None), Stored) else given
-        for what, given in (("model", model), ("priors", priors))
-    )
-    return common_ground({}, model, priors)  # type: ignore[arg-type]
+    return common_ground({}, getattr(settings, "model", model), getattr(settings, "priors", priors))
 
 
 def same_posterior(one: ILMFit, other: ILMFit) -> bool:
@@ -137,4 +133,5 @@ def same_posterior(one: ILMFit, other: ILMFit) -> bool:
 def priors_by_model(models: Sequence[Any], priors: Priors) -> list[Priors]:
     """For each model the priors, less those of parameters that only the other models have."""
     known = [{name for name in priors._names if model._knows(name)} for model in models]
-    return [replace(priors, **dict.fromkeys(set().union(*known) - own)) for own in known]
+    foreign: list[dict[str, Any]] = [dict.fromkeys(set().union(*known) - own) for own in known]
+    return [replace(priors, **names) for names in foreign]

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from epibase import EpiData, InputError, scores
 from epibase._core import DAY
+from ilm_bayes._individuals.data import Individuals
+from ilm_bayes._methods.method import Data
 from ilm_bayes._model.outbreak import Outbreak, as_reported
 from ilm_bayes._results.fit import ILMFit
 
 _FEWEST_STEPS = 5
 
 
-def hold_back(data: EpiData | Outbreak, whole: Outbreak, days: int) -> EpiData | Outbreak:
+def hold_back(data: Data, outbreaks: Sequence[Outbreak], days: int) -> EpiData | Outbreak:
     """The data without their last `days`. They are cut before any cleaning can see the rest."""
+    if isinstance(data, Individuals):
+        raise InputError("Structures for individuals are ranked by elpd_loo. Leave holdout out.")
+    whole = outbreaks[0]
+    if any(x.step != whole.step or x.regions != whole.regions for x in outbreaks):
+        raise InputError("The models differ in their regions or their step. Give all the same.")
     if days % whole.step:
         raise InputError(f"The holdout is {days} days, but a step is a week. Give whole weeks.")
     kept = whole.steps - days // whole.step

@@ -61,7 +61,9 @@ def draw_outbreak(
 
 def _along_a_road(populations: list[int], kilometres: list[float]) -> Regions:
     places = np.array(kilometres)
-    return Regions(tuple("ABC"[: len(places)]), populations, np.abs(places[:, None] - places))
+    return Regions(
+        tuple("ABC"[: len(places)]), np.array(populations), np.abs(places[:, None] - places)
+    )
 
 
 def _towns() -> Regions:

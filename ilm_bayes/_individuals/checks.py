@@ -12,8 +12,9 @@ from ilm_bayes._individuals.data import Individuals
 
 _FEWEST = 100
 _OF_THE_CURVE = (
-    "Transmission may have changed over time, or the times of infection or removal may be off. "
-    "Check them, fit a shorter stretch (--start, --end), or allow --sparks."
+    "The disease may have a latent period (--latent-period), early cases may have come from "
+    "outside (--sparks), or transmission may have changed: fit a shorter stretch "
+    "(--start, --end)."
 )
 _OF_THE_PATTERN = "The kernel has the wrong shape. Try another --kernel, or add a group to it."
 

@@ -28,7 +28,8 @@ class Individuals(Stored):
 
     Attributes:
         table: One row an individual, by id: the three times as steps, which are infinite for never,
-            and places, groups and covariates. Someone who is removed uninfected is at risk until then.
+            and places, groups and covariates. Someone who is removed uninfected is at risk until
+            then.
         start: Infections up to this step are taken as given.
         end: The last step at which new infections would have been seen.
         first_date: The date of step 1, if the times were dates.
@@ -62,7 +63,8 @@ class Individuals(Stored):
         """Read and check a table of individuals.
 
         Args:
-            source: A file or frame, as for `epibase.read_individuals`: `id, x, y, infected, removed`.
+            source: A file or frame, as for `epibase.read_individuals`: `id, x, y, infected,
+                removed`.
             start: A time or date up to which infections are not explained. By default the first.
             end: The last one at which infections would have been seen. By default the last one.
             step: The days, or units of the file's times, in a step. Times are rounded up to it.
@@ -228,7 +230,8 @@ def _add_periods(table: pd.DataFrame, latent: int | None, infectious: int | None
             check_range(name, period, 0 if column == "infectious" else 1, MAX_STEPS, whole=True)
             if stated:
                 raise InputError(
-                    f"The table has times in the column {column}, and {name} is given too. Drop one."
+                    f"The table has times in the column {column}, and {name} is given "
+                    "too. Drop one."
                 )
         if not stated:
             table[column] = table[since] + (usual if period is None else period)
@@ -266,8 +269,8 @@ def _assumed(table: pd.DataFrame, start: float, end: float, by_default: bool) ->
         + "R" * bool(np.isfinite(removed[ever]).any())
     )
     notes = [
-        f"The model is {kind}. The {(infected <= start).sum():,} infected up to step {start:g} are "
-        "taken as given."
+        f"The model is {kind}. Infections up to step {start:g} are taken as given, and they number "
+        f"{(infected <= start).sum():,}."
     ]
     if by_default:
         notes.append(

@@ -28,7 +28,7 @@ _MOST_CELLS = 2**26
 
 
 class Exposure(NamedTuple):
-    """Weights have the first axes `[2, individual]`: the steps before its last at risk, and that one.
+    """Weights begin `[2, individual]`: for the steps before its last at risk, and for that one.
 
     Attributes:
         caught: `[individual]` whether it was infected in its last step at risk.
@@ -65,7 +65,8 @@ def expose(hazards: Hazards, data: Individuals) -> Exposure:
         kinds, shares = hazards.transmissibility.values[sources], None
         if size * len(sources) > _MOST_CELLS:
             raise InputError(
-                f"This kernel or these covariates of transmissibility need all {size * len(sources):,} "
+                "This kernel or these covariates of transmissibility need all "
+                f"{size * len(sources):,} "
                 "pairs at every step of the sampler. Use a built-in kernel, or fewer covariates."
             )
     begin, finish = np.maximum(infectious[sources], data.start), removed[sources]

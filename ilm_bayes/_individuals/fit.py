@@ -150,7 +150,7 @@ class IndividualFit(Draws):
         return self._trace(least)[0].copy()
 
     def routes(self) -> pd.DataFrame:
-        """The share of the infections that came by each term of the kernel, with its 90% interval."""
+        """The share of the infections by each term of the kernel, with a 90% interval."""
         shares = self._trace(0.01)[1]
         table = pd.DataFrame(
             {"share": shares.mean(), "5%": shares.quantile(0.05), "95%": shares.quantile(0.95)}
@@ -163,10 +163,10 @@ class IndividualFit(Draws):
             known[least] = tracing.sources(
                 self.model._hazards, self.outbreak, self._traced_draws, least
             )
-        return known[least]  # type: ignore[no-any-return]
+        return known[least]
 
     def risks(self) -> pd.DataFrame:
-        """Each remaining individual's chance of infection in the next step, with its 90% interval."""
+        """Each remaining individual's chance of infection in the next step, with an interval."""
         return self._risks.copy()
 
     @cached_property
@@ -223,7 +223,7 @@ class IndividualFit(Draws):
         return xr.DataTree.from_dict(groups)
 
     def plot(self, kind: str = "map", names: Sequence[str] | None = None) -> Figure:
-        """Draw `map`, `kernel`, `predictive` or `risk`; or the parameters, as `ILMFit.plot` does."""
+        """Draw `map`, `kernel`, `predictive` or `risk`; or the draws, like `ILMFit.plot`."""
         from ilm_bayes._individuals import plots
 
         check_choice("plot", kind, ("map", "kernel", "predictive", "risk", *PLOTS_OF_DRAWS))

@@ -85,7 +85,7 @@ class Hazards:
 
     @staticmethod
     def factor(p: Values, covariates: Design, values: Array = None) -> Array:
-        """Susceptibility or transmissibility: of each individual, or at these covariates' `values`."""
+        """Susceptibility or transmissibility: each individual's, or at covariates `values`."""
         values = covariates.values if values is None else values
         logs = sum(
             (p[name] * values[:, i] for i, name in enumerate(covariates.meanings)),

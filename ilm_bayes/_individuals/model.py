@@ -42,7 +42,8 @@ class IndividualILM(Settings):
             latent and infectious periods from theirs.
         kernel: Terms that add up, as a list or as text such as `"power+household"`. A term is
             `"power"`, `"exponential"` or a `parts.Kernel` of distance; a column whose equal values
-            mark a group; or `"network"`. By default the power law, plus the network if there is one.
+            mark a group; or `"network"`. By default the power law, plus the network if there is
+            one.
         network: A file or frame of `from, to` and perhaps `weight`.
         directed: Whether a contact in the network holds only from `from` to `to`.
         no_group: Values of a group's column that mean no group, as an empty one does.
@@ -147,8 +148,10 @@ class IndividualILM(Settings):
         if distances and distances.distinct[0] == 0 and isinstance(kernel, PowerLaw):
             i, j = np.argwhere(np.triu(distances.index == 0, 1))[0]
             raise InputError(
-                f"Individuals {table.index[i]} and {table.index[j]} are on one spot, where the power "
-                f"law is infinite. Set a least distance (--min-distance {distances.typical / 2:.2g}), "
+                f"Individuals {table.index[i]} and {table.index[j]} are on one spot, "
+                "where the power "
+                "law is infinite. Set a least distance (--min-distance "
+                f"{distances.typical / 2:.2g}), "
                 "or use --kernel exponential."
             )
         links = {
@@ -192,8 +195,9 @@ class IndividualILM(Settings):
         distances, distance = self._hazards.distances, priors.reference_distance
         if distance is None and distances and "beta" in known and "alpha" not in given:
             distance = distances.typical
+        filled: dict[str, Any] = {name: x.prior for name, x in known.items()} | given
         return replace(
-            Priors(**{name: parameter.prior for name, parameter in known.items()} | given),
+            Priors(**filled),
             reference_distance=distance or 1.0,
             _meanings={name: parameter.meaning for name, parameter in known.items()},
         )
@@ -237,7 +241,8 @@ class IndividualILM(Settings):
             if not any((x[[i]] @ sources).any() for x in links):
                 nobody = "none of its contacts" if sources.any() else "nobody"
                 raise InputError(
-                    f"Individual {data.table.index[i]} is infected at {data._when(infected[i])}, but "
+                    f"Individual {data.table.index[i]} is infected at "
+                    f"{data._when(infected[i])}, but "
                     f"{nobody} is infectious in the step before, so it has no possible source. "
                     "Allow infection from outside (--sparks), or correct the times."
                 )

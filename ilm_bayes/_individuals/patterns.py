@@ -1,4 +1,4 @@
-"""The pattern of an epidemic's spread: how much likelier infection is near a case than elsewhere."""
+"""The pattern of spread: how much likelier infection is near a case than elsewhere."""
 
 from __future__ import annotations
 

@@ -45,8 +45,12 @@ def _map(data: Individuals) -> tuple[Figure, Axes, pd.DataFrame, float]:
 def _coloured(
     ax: Axes, places: pd.DataFrame, values: Any, area: float, label: str, **look: Any
 ) -> None:
-    dots = ax.scatter(*places.to_numpy().T, area, values, zorder=3, linewidths=0, **look)
+    dots = ax.scatter(*_columns(places), area, values, zorder=3, linewidths=0, **look)
     ax.figure.colorbar(dots, ax=ax, label=label, shrink=0.8)
+
+
+def _columns(places: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    return places.iloc[:, 0], places.iloc[:, 1]
 
 
 def _legend(figure: Figure) -> None:
@@ -54,11 +58,11 @@ def _legend(figure: Figure) -> None:
 
 
 def spread(data: Individuals, sources: pd.DataFrame) -> Figure:
-    """Each case by its time of infection, joined to its source where one is more likely than not."""
+    """Each case by its time of infection, joined to its source where one is probable."""
     figure, ax, places, area = _map(data)
     infected = data._times[0]
     ever, first = np.isfinite(infected), infected <= data.start
-    ax.scatter(*places[~ever].to_numpy().T, area / 2, "#D0D0D0", linewidths=0, label="not infected")
+    ax.scatter(*_columns(places[~ever]), area / 2, "#D0D0D0", linewidths=0, label="not infected")
     likely = sources[(sources["probability"] > _LIKELY) & sources["source"].isin(places.index)]
     ends = np.stack([places.loc[likely[end]] for end in ("source", "id")], axis=1)
     ax.add_collection(
@@ -70,7 +74,7 @@ def spread(data: Individuals, sources: pd.DataFrame) -> Figure:
         ax, places[ever], infected[ever], area, "Step of infection", cmap="viridis", vmax=latest
     )
     look: dict[str, Any] = {"facecolors": "none", "edgecolors": style.VERMILION, "zorder": 4}
-    ax.scatter(*places[first].to_numpy().T, 5 * area, label="first cases", **look)
+    ax.scatter(*_columns(places[first]), 5 * area, label="first cases", **look)
     _legend(figure)
     return figure
 
@@ -81,7 +85,7 @@ def risk(data: Individuals, chances: pd.Series) -> Figure:
     _, infectious, removed = data._times
     active = (infectious <= data.end) & (data.end < removed)
     ax.scatter(
-        *places[active].to_numpy().T,
+        *_columns(places[active]),
         area / 2,
         style.INK,
         marker="x",

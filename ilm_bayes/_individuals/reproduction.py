@@ -24,7 +24,8 @@ class BasicReproduction:
     """
 
     def __init__(self, hazards: Hazards, data: Individuals) -> None:
-        self.hazards, (lengths, chances) = hazards, periods(*data._times[1:], data.end)
+        _, infectious, removed = data._times
+        self.hazards, (lengths, chances) = hazards, periods(infectious, removed, data.end)
         lengths = np.where(np.isfinite(lengths), lengths, data.steps - 1)
         group = ((np.cumsum(chances) - chances / 2) * _MOST_LENGTHS).astype(int)
         mass = np.bincount(group, chances)

@@ -22,9 +22,9 @@ from ilm_bayes._individuals.population import periods
 def simulate(
     hazards: Hazards, like: Individuals, end: int, values: Mapping[str, np.ndarray], seed: int
 ) -> np.ndarray:
-    """Times `[epidemic, 3, individual]` for parameters `[epidemic]`, from the first cases of `like`.
+    """Times `[epidemic, 3, individual]` for parameters `[epidemic]`.
 
-    Latent and infectious periods are drawn from those of `like`.
+    They start from the first cases of `like`, and draw their periods from those of `like`.
     """
     infected, infectious, removed = like._times
     given, size = infected <= like.start, hazards.size

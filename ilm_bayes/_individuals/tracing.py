@@ -21,7 +21,8 @@ def sources(
     Given the parameters, a source's probability is its share of the hazard in the step before.
     """
     infected, infectious, removed = data._times
-    ids, rows, routes = data.table.index, [], {}
+    ids, rows = data.table.index, []
+    routes: dict[str, np.ndarray] = {}
     cases = np.flatnonzero(np.isfinite(infected) & (infected > data.start))
     draws = len(next(iter(p.values())))
     for i in cases:
@@ -40,7 +41,7 @@ def sources(
 
 
 def risks(hazards: Hazards, data: Individuals, p: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """For each individual who is still at risk, the chance of infection in the step after the end."""
+    """For each individual still at risk, the chance of infection in the step after the end."""
     infected, infectious, removed = data._times
     j = np.flatnonzero((infectious <= data.end) & (data.end < removed))
     remaining, rows = np.flatnonzero(np.isinf(infected) & (removed > data.end)), []

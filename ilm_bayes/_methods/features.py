@@ -38,8 +38,8 @@ def simulate_features(
 
 
 def simulate_in_batches(
-    model: ILM,
-    outbreak: Outbreak,
+    model: ILM | IndividualILM,
+    outbreak: Outbreak | Individuals,
     parameters: pd.DataFrame,
     seed: int,
     stream: str,

@@ -44,7 +44,8 @@ class BuiltIn(Settings):
     def __post_init__(self) -> None:
         if not isinstance(self.model, ILM | IndividualILM) or not isinstance(self.priors, Priors):
             raise InputError(
-                f"{type(self).__name__} takes an ILM or an IndividualILM and then, if you like, Priors."
+                f"{type(self).__name__} takes an ILM or an IndividualILM and then, if you "
+                "like, Priors."
             )
 
     def with_budget(self, factor: float) -> Self:

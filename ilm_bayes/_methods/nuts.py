@@ -12,7 +12,7 @@ import numpy as np
 
 from epibase import InputError
 from epibase._core import MAX_DRAWS, PathLike, Progress, check_choice, check_range, child_rng
-from ilm_bayes._checks.sampler import LEAST_ESS_OF_MANY, MOST_RHAT_OF_MANY
+from ilm_bayes._checks.sampler import LEAST_ESS_OF_MANY, MOST_RHAT_OF_MANY, convergence
 from ilm_bayes._individuals.data import Individuals
 from ilm_bayes._methods.method import BuiltIn, Data, Fit, check_storage, fit_type
 from ilm_bayes._model.model import ILM
@@ -146,7 +146,7 @@ class Nuts(BuiltIn):
         """The thinning at which the chains should pass their checks; `thin` if they do."""
         if self.thin or not self._can_converge:
             return thin
-        parameters, many = fit._convergence()
+        parameters, many = map(convergence, fit._sampled)
         aims = (parameters, _AIMED_RHAT, _AIMED_ESS), (many, MOST_RHAT_OF_MANY, LEAST_ESS_OF_MANY)
         if all(x.r_hat <= r_hat and x.ess >= ess for x, r_hat, ess in aims if x):
             return thin

@@ -178,7 +178,7 @@ class ILM(Settings):
         return derive(self._structure(steps), draws)
 
     def _knows(self, name: str) -> bool:
-        """Whether it has such a parameter. A regression has its effects once it has seen the data."""
+        """Whether it has such a parameter. A regression gets its effects from the data."""
         if isinstance(self.transmission, Covariates):
             return name.startswith("effect_") or replace(self, transmission=Steps())._knows(name)
         return name in self._structure(MAX_STEPS).parameters
@@ -216,7 +216,7 @@ class ILM(Settings):
             )
         return outbreak
 
-    def _observe_for(self, priors: Priors, data: EpiData | Outbreak) -> Outbreak:
+    def _observe_for(self, priors: Priors, data: Any) -> Outbreak:
         """Like `observe`, but the paper's model keeps its days if anything is stated in steps."""
         stated = self.latent_period or any(priors[name] is not None for name in _PER_STEP)
         if stated and isinstance(self.transmission, Stop) and not isinstance(data, Outbreak):

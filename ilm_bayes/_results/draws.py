@@ -108,7 +108,7 @@ class Draws(Stored):
         return pd.DataFrame({name: self._derived[name].ravel() for name in self._shown}, index)
 
     def summary(self) -> pd.DataFrame:
-        """Estimates, 90% intervals, width relative to the prior's and, for chains, R-hat and ESS."""
+        """Estimates, 90% intervals, width over the prior's and, for chains, R-hat and ESS."""
         return self._summary.copy()
 
     @cached_property
@@ -125,9 +125,10 @@ class Draws(Stored):
     def _sampled(self) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         return {name: self._derived[name] for name in self._shown}, self._many
 
-    def _convergence(self) -> list[_sampler_checks.Convergence | None]:
-        """Of the rows of `summary`, and of the values by region or date."""
-        return [_sampler_checks.convergence(draws) for draws in self._sampled]
+    def _convergence(self) -> tuple[float, float]:
+        """The largest R-hat and the least ESS among the rows of `summary`."""
+        found = _sampler_checks.convergence(self._sampled[0])
+        return (found.r_hat, found.ess) if found else (1.0, self._size)
 
     @cached_property
     def _method_checks(self) -> list[Check]:

@@ -257,7 +257,10 @@ class ILMFit(Draws):
     @cached_property
     def _informed(self) -> np.ndarray:
         typical = {name: float(np.median(x)) for name, x in self.draws.items()}
-        known, complete = self.outbreak.spans.any(axis=1), self.outbreak._completeness.mean(axis=1)
+        known, complete = (
+            self.outbreak.spans.sum(axis=1) > 0,
+            self.outbreak._completeness.mean(axis=1),
+        )
         return _reproduction.informed(self._structure, typical, known, complete)
 
     def _problems_of_r(self) -> tuple[str, ...]:

@@ -108,7 +108,7 @@ def hubei_study(run: Run, data_folder: Path) -> Page:
     cities = epibase.read_regions(data_folder / "hubei" / "hubei_cities.csv")
     run.inputs.update({**data.sources, **cities.attrs["sources"]})
     model = ilm_bayes.ILM(regions_from_tables(cities), start="2019-12-01")
-    _, methods = flags.methods([], model, ilm_bayes.Priors(), [])
+    methods = flags.methods([], model, ilm_bayes.Priors(), [])
     compared = ilm_bayes.compare(methods, data, seed=run.seed, **run.work)
     estimates = pd.DataFrame({name: fit.estimate for name, fit in compared.fits.items()})
     estimates.insert(0, "published", pd.Series(published.HUBEI))

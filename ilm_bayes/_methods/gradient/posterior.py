@@ -176,7 +176,8 @@ class Posterior:
         values = np.array([self.value_and_grad(x)[0] for x in tried])
         chosen, free = list(np.argsort(values)[:_STARTS]), self.code.coordinates.free
         if "t_stop" in free:
-            # A late stop and none at all are rival modes, and no descent leads from one to the other.
+            # A late stop and none at all are rival modes, and no descent leads from one to the
+            # other.
             by_time = np.array_split(np.argsort(tried[:, free.index("t_stop")]), _STARTS)
             chosen[_STARTS // 2 :] = [group[values[group].argmin()] for group in by_time]
         rough = sorted(

@@ -177,7 +177,8 @@ class NeuralPosterior(Stored):
             first, own = (np.where(x._times[0] <= x.start, x._times, 0) for x in (people, pattern))
             if (people.start, people.end) != (pattern.start, pattern.end) or (first != own).any():
                 raise InputError(
-                    "The network was trained for other steps or other first cases. Train one for these."
+                    "The network was trained for other steps or other first cases. Train "
+                    "one for these."
                 )
             return model, people
         assert isinstance(self.method.model, ILM)

@@ -1,6 +1,7 @@
 """The sampler's coordinates change how the model is explored, and never what it says."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -10,7 +11,8 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 from scipy.special import gammaln
 
-from ilm_bayes import Priors, Svi
+from ilm_bayes import Nuts, Priors, Svi, task
+from ilm_bayes._methods.gradient.narrowness import explore, narrowness_check
 from ilm_bayes._methods.gradient.posterior import Posterior
 from ilm_bayes._methods.gradient.starts import candidates
 from ilm_bayes._methods.gradient.whitening import Whitening
@@ -78,14 +80,34 @@ def test_svi_is_near_nuts_and_says_what_it_is(towns, priors, outbreak, nuts_fit)
     for name in ("growth_rate", "t_stop", "p_delay", "beta"):
         assert abs(ours[name].mean() - exact[name].mean()) < 0.6 * exact[name].std(), name
         assert 0.5 < ours[name].std() / exact[name].std() < 1.3, name
-    assert ["variational" in problem for problem in fit.verdict().problems] == [True]
+    assert "approximation" in set(fit.verdict().to_frame()["check"])
+
+
+@pytest.mark.parametrize(("scale", "ok"), [(1.0, True), (0.5, False)])
+def test_short_exact_chains_tell_a_guide_that_is_too_narrow(scale, ok):
+    normal, rng = SimpleNamespace(value_and_grad=lambda x: (x @ x / 2, x)), np.random.default_rng(0)
+    guide = Whitening(np.zeros(3), np.array([1.0, scale, 1.0]))
+    draws, explored = guide.sample(1_000, rng), explore(normal, guide, rng)
+    assert explored.std() == pytest.approx(1, abs=0.08)
+    by_name = (dict(zip("abc", x.T, strict=True)) for x in (draws, explored))
+    check = narrowness_check(*by_name)
+    assert check.ok == ok and ("too narrow" in check.message) != ok
+
+
+@pytest.mark.slow
+def test_a_stop_shortly_before_the_end_is_not_missed():
+    # Its rival, no stop at all, is a mode that lies 40 log units lower.
+    hard = task("hard")
+    truth, outbreak = hard.outbreak(143)
+    fit = Nuts(hard.model, hard.priors, laplace=True, draws=20).fit(outbreak)
+    assert fit.estimate["t_stop"] == pytest.approx(truth["t_stop"], abs=1.5)
 
 
 @pytest.mark.slow
 def test_svi_without_whitening_as_for_hundreds_of_regions(
     towns, priors, outbreak, nuts_fit, monkeypatch
 ):
-    monkeypatch.setattr("ilm_bayes._methods.gradient.variational._MOST_WHITENED", 0)
+    monkeypatch.setattr("ilm_bayes._methods.gradient.variational.MOST_WHITENED", 0)
     fit = Svi(towns, priors, draws=400).fit(outbreak)
     ours, exact = fit.to_frame(), nuts_fit.to_frame()
     for name in ("growth_rate", "t_stop", "p_delay"):

@@ -3,7 +3,7 @@
 An individual's hazard is a sum over its sources of smooth functions of their distance and their
 covariates. So each source is shared out over a few nodes, with the weights of Lagrange's
 interpolation, and a likelihood evaluates those functions at the nodes alone. Where there are few
-distinct values, they are the nodes. The error in a hazard is under a part in 100,000 for the usual
+distinct values, they are the nodes. The error in a hazard is under a part in 10,000 for the usual
 powers; a kernel of the user's own, which may not be smooth, is never interpolated.
 """
 

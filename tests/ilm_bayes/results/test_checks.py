@@ -23,11 +23,12 @@ def refit(towns, priors):
     return Nuts(towns, priors, chains=2, warmup=100, draws=200, thin=1).fit
 
 
-def test_a_right_model_fails_no_check_of_fit(nuts_fit):
-    table = nuts_fit.verdict().to_frame()
+def test_a_right_model_fails_no_check_of_fit(towns, truth, refit):
+    fit = refit(towns.outbreak(truth, 40, seed=3))
+    table = fit.verdict().to_frame()
     assert list(table) == ["check", "ok", "message"] and table["check"].is_unique
     assert {"dead_stop", "course", "fresh_shape", "first_region", "energy"} <= set(table["check"])
-    assert set(failed(nuts_fit)) <= {"r_hat", "ess", "divergences"}
+    assert set(failed(fit)) <= {"r_hat", "ess", "divergences"}
 
 
 def test_too_little_coupling_shows_in_fresh_epidemics_though_the_path_hides_it(nuts_fit):

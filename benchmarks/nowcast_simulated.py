@@ -63,7 +63,10 @@ def weekly(rng, regions, late, falls=0.0, rates=False):
         if delay == 0 and late < 0.2:
             left = rng.binomial(left, rng.beta(0.6 * tardy / late, 0.6 / late, cases.shape))
         else:
-            left = rng.binomial(left, rng.beta(6 * (delay < 6) + 1e-9, 6 if late < 0.2 else 6 / tardy - 6, cases.shape))
+            left = rng.binomial(
+                left,
+                rng.beta(6 * (delay < 6) + 1e-9, 6 if late < 0.2 else 6 / tardy - 6, cases.shape),
+            )
         wrong = wrong * (rng.random(cases.shape) < (1 if delay == 0 else 0.4 * (delay < 6)))
         week = np.arange(weeks - delay)
         totals[week, week + delay] = (cases - left + wrong)[week]
@@ -102,7 +105,12 @@ def run(scenario, seed, model):
     data = epibase.read(rows, cumulative=False, kind="rate" if scenario == "rates" else "count")
     made = epibase.nowcast(data, model=model, draws=400, seed=seed, **settings)
     dates = np.sort(rows["date"].unique())
-    final = pd.DataFrame(truth[: len(dates)], dates).add_prefix("r").tail(2 if made.window == 7 else 10).unstack()
+    final = (
+        pd.DataFrame(truth[: len(dates)], dates)
+        .add_prefix("r")
+        .tail(2 if made.window == 7 else 10)
+        .unstack()
+    )
     error = (made.reported.unstack().reindex(final.index) - final).abs().mean()
     for name, quantiles in {**made.members, made.model: made.to_frame()}.items():
         wide = quantiles.pivot(index=["region", "date"], columns="quantile", values="value")

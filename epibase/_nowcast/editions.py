@@ -61,7 +61,9 @@ def laid_out(data: EpiData, rows: pd.DataFrame, step: int, longest: int) -> Tria
     """The triangle of these rows, up to a delay of `longest` periods."""
     dates, offset = _calendar(rows, data.origin, step, longest)
     rows = rows[rows["date"].isin(dates)].sort_values("as_of", kind="stable")
-    present = set(rows["region"].unique())
+    # A line list's region with no case so far would betray one that is reported only later.
+    present = set(rows["region"][rows["value"] != 0].unique()) or set(rows["region"].unique())
+    rows = rows[rows["region"].isin(present)]
     regions = pd.Index([name for name in data.having("cases") if name in present])
     date, region = dates.get_indexer(rows["date"]), regions.get_indexer(rows["region"])
     edition = np.maximum(_edition_periods(rows["as_of"], dates[0] + offset * DAY, step), date)

@@ -65,12 +65,17 @@ def can_learn(triangle: Triangle) -> bool:
     return len(triangle.editions) >= _FEWEST_EDITIONS and triangle.followed >= triangle.longest
 
 
-def check_delays_end(triangle: Triangle) -> None:
-    """Refuse a triangle whose oldest dates are still filling, as the rest cannot be known."""
+def still_filling(triangle: Triangle) -> bool:
+    """Whether even the oldest dates are getting reports, so that the rest cannot be known."""
     seen = triangle.followed
     late = triangle.revision_by_delay[seen - seen // 4 :].sum()
-    if seen + 2 >= len(triangle.dates) and late > _STILL_COMING:
-        days = triangle.delay_days[seen]
+    return bool(seen + 2 >= len(triangle.dates) and late > _STILL_COMING)
+
+
+def check_delays_end(triangle: Triangle) -> None:
+    """Refuse a triangle that is `still_filling`."""
+    if still_filling(triangle):
+        days = triangle.delay_days[triangle.followed]
         raise NoTriangle(
             f"The reporting triangle is too short: no date has been followed for more than {days} "
             "days, and reports are still coming in by then. Say "
@@ -90,11 +95,12 @@ def _check_editions(whole: Triangle, data: EpiData) -> None:
 
 def _end_of_revisions(whole: Triangle, reach: int) -> int:
     """The last delay with a revision; if they go on and on, that after which few are left."""
-    revision = whole.revision_by_delay
-    last = int(np.flatnonzero(revision).max(initial=0))
+    # A change after a gap between editions may have come at the gap's first delay.
+    changed = np.abs(whole.changes[:, 1:]) > 0
+    last = int(whole.latest_delay[:, :-1][changed].max(initial=-1)) + 1
     if last <= reach:
         return last
-    so_far = revision[: reach + 1].cumsum()
+    so_far = whole.revision_by_delay[: reach + 1].cumsum()
     return int(np.argmax(so_far >= (1 - _NEGLIGIBLE) * so_far[-1]))
 
 

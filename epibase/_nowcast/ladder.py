@@ -10,20 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from epibase._nowcast.trend import credible_level
 from epibase._nowcast.triangle import Triangle
 
-# By the days of a period: the half-lives, in periods, of an edition's and of a date's weight.
-MEMORY = {1: 10.0, 7: 12.0}
-_TREND_MEMORY = {1: 5.0, 7: 1.0}
+# By the days of a period: the half-life of an edition's weight, in editions.
+_MEMORY = {1: 14.0, 7: 12.0}
 # A weekday or a region is pulled towards the whole as if by so many cases and editions.
 _PULL_CASES = 15.0
 _PULL_WEEKDAY = 0.1
-_PULL_REGION = 6.0
-# A date's count lies about its trend like a gamma variable of this shape.
-TREND_SHAPE = 8.0
-# At this completeness, a large count and the trend are believed equally.
-_EVEN_TRUST = 0.1
-_GROWTH_SD = {1: 0.1, 7: 0.4}
+_PULL_REGION = 3.0
+# By the days of a period: the final dates that help to set the trend.
 _TREND_PERIODS = {1: 42, 7: 8}
 _LEAST_SHARE = 1e-3
 # So many regions, times all their past editions, fit in memory with ease.
@@ -77,7 +73,7 @@ def _projected(triangle: Triangle, editions: np.ndarray) -> tuple[np.ndarray, ..
     level = reported.clip(0) / completeness.clip(_LEAST_SHARE)
     # Older dates are complete, or nearly, and need no trend.
     recent = np.s_[:, : triangle.open_dates + _TREND_PERIODS[triangle.step]]
-    level[recent] = _credible_level(reported[recent].clip(0), completeness[recent], triangle)
+    level[recent] = credible_level(reported[recent].clip(0), completeness[recent], triangle)
     return reported, delay, completeness, evidence, level, usual
 
 
@@ -99,7 +95,7 @@ def _shares(
         then = triangle.totals[dates[:, d + 1 :], d]
         usable = np.isfinite(then) & (delay[:, d + 1 :] > d)
         # Only editions that can be used age the others, so that a pause forgets nothing.
-        weights = 0.5 ** ((usable.any(axis=2).cumsum(axis=1) - 1) / MEMORY[step])
+        weights = 0.5 ** ((usable.any(axis=2).cumsum(axis=1) - 1) / _MEMORY[step])
         terms = np.stack([np.where(usable, then, 0).clip(0), usable * final[:, d + 1 :], usable])
         part, whole, seen = np.einsum("ea,xear->xer", weights, terms)
         pooled = _pulled(part.sum(1), whole.sum(1), usual[:, d + 1].mean(1), _TINY)[:, None]
@@ -123,52 +119,3 @@ def _pulled(
     part: np.ndarray, whole: np.ndarray, prior: np.ndarray, pull: np.ndarray | float
 ) -> np.ndarray:
     return (part + pull * prior) / (whole + pull)
-
-
-def _credible_level(
-    reported: np.ndarray, completeness: np.ndarray, triangle: Triangle
-) -> np.ndarray:
-    """Each date's expected total: its own reports scaled up, or the trend where few are in.
-
-    The arrays are [edition, age, region].
-    """
-    trend = _trend(reported, completeness, triangle.step, triangle.counts)
-    doubt = _EVEN_TRUST * np.clip(1 - completeness, 0, 1)
-    if triangle.counts:
-        doubt = doubt + TREND_SHAPE / np.maximum(trend, _TINY)
-    return (reported + doubt * trend) / np.maximum(completeness + doubt, _TINY)
-
-
-def _trend(reported: np.ndarray, exposure: np.ndarray, step: int, counts: bool) -> np.ndarray:
-    """A local log-linear Poisson regression around each date, with completeness as exposure."""
-    weekday = _weekday_factors(reported, exposure, counts) if step == 1 else np.ones(1)
-    exposure = exposure * weekday
-    ages = np.arange(reported.shape[1])
-    apart = ages - ages[:, None]
-    kernel = 0.5 ** (np.abs(apart) / _TREND_MEMORY[step])
-    unit = 1.0 if counts else reported.mean(axis=1, keepdims=True) / 100 + _TINY
-    cases = kernel @ reported / unit + 0.5 * counts
-    moment = (kernel * apart) @ reported / unit
-    # The likelihood of a growth rate is cheap on a grid, and its mean needs no iteration.
-    rates = _GROWTH_SD[step] * np.linspace(-3, 3, 25)
-    exposed = np.stack(
-        [(kernel * np.exp(-rate * apart.clip(-60, 60))) @ exposure for rate in rates]
-    )
-    exposed = np.maximum(exposed, _TINY)
-    rates = rates[:, None, None, None]
-    fit = -rates * moment - cases * np.log(exposed)
-    # Tempered, so that large counts still weigh neighbouring rates and move smoothly between them.
-    fit = fit / (1 + cases / 200) - 0.5 * (rates / _GROWTH_SD[step]) ** 2
-    weights = np.exp(fit - fit.max(axis=0))
-    log_exposed = (weights * np.log(exposed)).sum(axis=0) / weights.sum(axis=0)
-    return unit * cases * np.exp(-log_exposed) * weekday
-
-
-def _weekday_factors(reported: np.ndarray, exposure: np.ndarray, counts: bool) -> np.ndarray:
-    """How each date's weekday stands to its week, over all regions, as [edition, age, 1]."""
-    ages = np.arange(reported.shape[1])
-    week = (np.abs(ages - ages[:, None]) <= 3).astype(float)
-    usual = exposure * (week @ reported) / np.maximum(week @ exposure, _TINY)
-    alike = ((ages - ages[:, None]) % 7 == 0) * (ages >= 3) * 0.5 ** (ages / 28)
-    pull = _PULL_CASES * counts + _TINY
-    return _pulled(*(alike @ x.sum(axis=2, keepdims=True) for x in (reported, usual)), 1.0, pull)

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 ENSEMBLE, BAYES, LADDER = "ensemble", "bayes", "chain-ladder"
 # Further from its last edition than this, a region would get a forecast and not a nowcast.
 _MOST_STALE_DAYS = 14
+# Revisions that sum to less than this share of a value come in batches, not after a delay.
+_MERE_CORRECTIONS = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +76,9 @@ def plan_for(
     triangle, targets, warnings = _current(triangle, data)
     notes = [_delay_note(triangle, max_delay, delay)]
     pool, why_not = _pool(triangle, targets) if model != LADDER else ([], "")
+    corrections = triangle.revision_by_delay.sum() < _MERE_CORRECTIONS
+    if model == ENSEMBLE and pool and corrections and delay is None and not priors:
+        pool, why_not = [], "suits late reports, and these values are nearly complete at once."
     ladder = model != BAYES and (delay is None or can_learn(triangle))
     if why_not and not (ladder and delay is None and not priors):
         raise InputError(f"The Bayesian model {why_not}")

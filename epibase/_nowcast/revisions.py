@@ -10,8 +10,9 @@ import pandas as pd
 from epibase._data.data import EpiData
 from epibase._forecast.scale import Scale
 from epibase._nowcast.editions import NoTriangle
-from epibase._nowcast.extent import triangle_of
+from epibase._nowcast.extent import still_filling, triangle_of
 from epibase._nowcast.past_errors import ladder_draws
+from epibase._nowcast.triangle import Triangle
 
 # A likelihood needs a mean above zero, even for a date of which nothing is in yet.
 _LEAST_COMPLETE = 1e-3
@@ -65,11 +66,18 @@ def revisions(data: EpiData, *, draws: int = 500, seed: int = 0) -> Revisions | 
     final = np.where(known, drawn.final.clip(max=Scale.of(data).bound), np.nan)[:, kept]
     completeness = np.where(known, np.maximum(drawn.completeness, _LEAST_COMPLETE), 1)[:, kept]
     dates, reported = dates[kept], reported[kept]
-    share = np.nansum(reported[-1]) / max(np.median(np.nansum(final[:, -1], axis=1)), 1e-12)
-    period = "day" if triangle.step == 1 else "week"
-    note = (
-        f"Earlier editions show that values change for {triangle.delay_days[-1]} days, so those "
-        f"from {dates[0]:%Y-%m-%d} on are nowcast; the last {period} stands at about {share:.0%} "
-        "of its expected final value."
-    )
+    note = _note(triangle, dates[0], np.nansum(reported[-1]), np.nansum(final[:, -1], axis=1))
     return Revisions(dates, triangle.regions, reported, final, completeness, note)
+
+
+def _note(triangle: Triangle, first: pd.Timestamp, so_far: float, final: np.ndarray) -> str:
+    note = (
+        f"Earlier editions show that values change for {'at least ' * still_filling(triangle)}"
+        f"{triangle.delay_days[-1]} days, so those from {first:%Y-%m-%d} on are nowcast"
+    )
+    if (expected := np.median(final)) > 0:
+        period = "day" if triangle.step == 1 else "week"
+        note += f"; the last {period} stands at about {so_far / expected:.0%} of its final value"
+    if still_filling(triangle):
+        note += ", or less, since the editions are too few to show all of the delay"
+    return f"{note}."

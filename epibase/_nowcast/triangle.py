@@ -77,7 +77,9 @@ class Triangle:
     def revision_by_delay(self) -> np.ndarray:
         """The mean size of the change at each delay, up or down, as a share of the totals."""
         sizes = np.abs(np.nan_to_num(self.reported))[:, None] * np.isfinite(self.changes)
-        moved = np.nansum(np.abs(self.changes), axis=(0, 2))
+        # A change after a gap between editions has built up over all the delays of the gap.
+        gaps = np.diff(self.latest_delay, axis=1, prepend=-1).clip(1)
+        moved = np.nansum(np.abs(self.changes) / gaps, axis=(0, 2))
         return moved / np.maximum(sizes.sum(axis=(0, 2)), np.maximum(moved, 1e-300))
 
     def up_to(self, longest: int) -> Triangle:

@@ -19,7 +19,7 @@ from epibase._io.read.meaning.absent import with_zeros
 from epibase._io.read.meaning.counts import with_spans
 from epibase._io.read.meaning.periods import DAYS, with_periods
 from epibase._io.read.meaning.repeats import LINE_LIST
-from epibase._io.read.meaning.triangle import accumulated
+from epibase._io.read.meaning.triangle import accumulated, from_zero
 from epibase._io.read.part import OWN, Part
 
 _IDENTIFIER = re.compile(r"(case |patient |record )?(id|no)|(case|patient) ?(id|number)?")
@@ -74,8 +74,7 @@ def read_line_list(columns: Columns, dating: Dating, report: int | None) -> Part
     editions = ""
     if report is not None:
         # Until its first report, a date has no known cases.
-        before = counts.assign(as_of=counts["date"], cases=0.0)
-        counts = accumulated(pd.concat([counts, before]).drop_duplicates(keys), ["cases"])
+        counts = accumulated(from_zero(counts, ["cases"]), ["cases"])
         editions = (
             f" Those of {sheet.header[report]!r} are editions, and the latest may be incomplete."
         )

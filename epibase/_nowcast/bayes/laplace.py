@@ -11,7 +11,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy import interpolate, linalg, optimize, special
@@ -248,40 +247,59 @@ class Laplace:
 
     def draw(self, draws: int, rng: np.random.Generator) -> Posterior:
         """Draw from the Gaussian, and correct for the main ways in which it errs."""
-        parameters, left = self._draw_parameters(draws, rng), self._left_open()
+        parameters = self._draw_parameters(draws, rng)
+        shared = rng.standard_normal((draws, len(self.shared))) @ self.root.T
+        own = np.stack(
+            [
+                rng.standard_normal((draws, len(r.root))) @ r.root.T - shared @ r.follows.T
+                for r in self.regions
+            ],
+            axis=1,
+        )
+        shared, own = self._straightened(*self._widened(shared, own, parameters))
+        return Posterior(parameters | self._named(shared, own), self.converged)
 
-        def widening(effects: list[Effect], region: Any) -> np.ndarray:
-            """What the data leave open varies with the scale that was drawn."""
-            ratios = [
-                (parameters[e.scale][:, None] / self.values[e.scale])
-                ** left[e.name][region].ravel()
-                for e in effects
-            ]
-            return np.hstack([np.ones((draws, 0)), *ratios])
+    def _linear(self, shared: np.ndarray, own: np.ndarray, r: int) -> np.ndarray:
+        """[draw, cell]: how these departures from the mode move a region's log means, linearly."""
+        region = self.regions[r]
+        free = own[:, r] + shared @ region.follows.T
+        return shared @ region.shared_slopes.T + free @ region.own_slopes.T
 
+    def _widened(
+        self, shared: np.ndarray, own: np.ndarray, parameters: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Departures in which what the data leave open varies with the scale that was drawn."""
+        left, departures = self._left_open(), self._named(shared, own)
+        added = [shared[..., :0]], [own[..., :0]]
+        for effect in self.stream.effects:
+            ratio = parameters[effect.scale] / self.values[effect.scale]
+            extra = departures[effect.name] * (np.power.outer(ratio, left[effect.name]) - 1)
+            added[effect.regional].append(extra.reshape(*extra.shape[:-2], -1))
+        more = [np.concatenate(parts, axis=-1) for parts in added]
+        # Sums of coefficients that the data do determine must stay where they were.
+        pulls = [
+            region.weights * self._linear(more[0], more[1], r)
+            for r, region in enumerate(self.regions)
+        ]
+        back = self._solve(pulls, 0.0, 0 * self.own)
+        return shared + more[0] - back[0], own + more[1] - back[1]
+
+    def _straightened(self, shared: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Coefficients whose log means, which are not linear in them, are Gaussian after all."""
         means = self._means(self.shared, self.own)
         crowding = means * self._excess(self.values)
         # A count's likelihood is skewed in its log mean, so the mean lies off the mode.
         centres = np.log(means) - 0.5 * self._cell_variances() * (1 - crowding) / (1 + crowding)
-        moves = rng.standard_normal((draws, len(self.shared))) @ self.root.T
-        shared = self.shared + moves * widening(self.shared_effects, ...)
-        own, pulls, design = [], [], self.design.astype(np.float32)
+        pulls, design = [], self.design.astype(np.float32)
         for r, centre in enumerate(np.split(centres, self.cuts)):
-            region = self.regions[r]
-            free = rng.standard_normal((draws, self.own.shape[1])) @ region.root.T
-            own.append(
-                self.own[r] + (free - moves @ region.follows.T) * widening(self.own_effects, r)
-            )
-            predictor = np.tensordot(np.hstack([shared, own[r]], dtype=np.float32), design, (1, 2))
+            both = np.hstack([self.shared + shared, self.own[r] + own[:, r]], dtype=np.float32)
+            predictor = np.tensordot(both, design, (1, 2))
             predictor += self.stream.centre[r]
-            # The log means are not linear in the coefficients. One more Newton step brings them
-            # back to where the Gaussian, and so the data, would have them.
-            linear = centre + moves @ region.shared_slopes.T + free @ region.own_slopes.T
             actual = self.stream.log_mean(predictor, r)[:, self.seen[r]]
-            pulls.append(region.weights * (linear - actual))
-        shared_move, own_move = self._solve(pulls, 0.0, 0 * self.own)
-        coefficients = self._named(shared + shared_move, np.stack(own, axis=1) + own_move)
-        return Posterior(parameters | coefficients, self.converged)
+            miss = centre + self._linear(shared, own, r) - actual
+            pulls.append(self.regions[r].weights * miss.clip(-_LONGEST_STEP, _LONGEST_STEP))
+        moves = self._solve(pulls, 0.0, 0 * self.own)
+        return self.shared + shared + moves[0], self.own + own + moves[1]
 
 
 def _sizes(effects: list[Effect]) -> np.ndarray:

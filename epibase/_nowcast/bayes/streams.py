@@ -155,11 +155,16 @@ def streams_of(triangle: Triangle, delay: StatedDelay | None) -> tuple[Reports, 
 
 
 def _hazards(triangle: Triangle, delay: StatedDelay | None) -> np.ndarray:
-    """The centre of the delay's prior: the stated delay, or else a geometric one."""
+    """The centre of the hazards' prior: the stated delay, or else a geometric one."""
     periods = np.arange(1, triangle.longest + 2)
-    if delay is None:
-        share = -np.expm1(-4 * periods / periods[-1])
-    else:
+    if delay is not None:
         share = delay.completeness(triangle.step, triangle.delay_days)
-        share = share + _UNSTATED * periods / periods[-1]
-    return np.append(0, np.log(np.diff(share, prepend=0)[:-1] / (share[-1] - share[:-1])))
+        chances = np.diff(share, prepend=0) + _UNSTATED / len(periods)
+        return np.append(0, np.log(chances[:-1] / chances[:0:-1].cumsum()[::-1]))
+    # As quick as the reports so far have been, and at least so quick that it ends in time.
+    followed = np.isfinite(triangle.changes).any(axis=1)
+    waited = np.nansum(triangle.changes.clip(0) * (periods - 1)[:, None])
+    mean = waited / (np.nansum(triangle.reported[followed].clip(0)) + 1)
+    rate = max(np.log1p(1 / (mean + 0.001)), 4 / len(periods))
+    odds = np.expm1(rate) / -np.expm1(-rate * periods[-2::-1])
+    return np.append(0, np.log(odds))

@@ -44,6 +44,14 @@ def accumulated(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
     return table.assign(**table.groupby(["place", "date"])[list(columns)].cumsum())
 
 
+def from_zero(table: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+    """The table with a report of no cases on each date that has no report of its own day."""
+    nothing = table.assign(as_of=table["date"], **dict.fromkeys(columns, 0.0))
+    return pd.concat([table, nothing], ignore_index=True).drop_duplicates(
+        ["place", "date", "as_of"]
+    )
+
+
 def as_editions(
     sheet: Sheet, table: pd.DataFrame, columns: Sequence[str], header: str
 ) -> pd.DataFrame:
@@ -56,4 +64,7 @@ def as_editions(
         f"read as a reporting triangle, in which a value is {held} ({otherwise} says otherwise). "
         "Dates of report are editions, and the latest dates may be incomplete."
     )
+    if sheet.hints.absent == "zero":
+        # Otherwise only the dates that never get a report would be known as zeros beforehand.
+        table = from_zero(table, columns)
     return accumulated(table, columns) if additions else table

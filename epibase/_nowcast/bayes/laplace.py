@@ -24,7 +24,8 @@ _MOST_ROUNDS = 60
 # The search ends when no log scale moves by more, and the mode's log density gains less.
 _SCALE_TOLERANCE, _MODE_TOLERANCE = 0.04, 0.5
 _LONGEST_STEP = 3.0
-_GRID_POINTS = 801
+_DAMPING = 0.7
+_GRID_POINTS = 401
 # Where the marginal posterior of a log dispersion is worked out, around its mode.
 _AROUND = 4 * np.linspace(-1, 1, 17) ** 3
 
@@ -186,23 +187,33 @@ class Laplace:
         }
 
     def _scale_posteriors(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Each free scale's logs on a grid, and their probabilities.
-
-        As in MacKay's evidence framework, the coefficients that the data determine act as a sample.
-        """
-        modes, left, found = self._named(self.shared, self.own), self._left_open(), {}
+        """Each free scale's logs on a grid, and their probabilities given the other scales."""
+        modes, found = self._named(self.shared, self.own), {}
+        own = np.array([np.hstack([r.root, r.follows @ self.root]).T for r in self.regions])
+        roots = self._named(self.root.T, own)
         for effect in self.stream.effects:
             if isinstance(prior := self.priors[effect.scale], Prior):
                 logs, density = _grid(prior)
-                determined, squares = np.sum(1 - left[effect.name]), np.sum(modes[effect.name] ** 2)
-                fit = -determined * logs - squares / 2 * np.exp(-2 * logs)
+                now, size = self.values[effect.scale], np.prod(effect.shape)
+                root = roots[effect.name].reshape(*roots[effect.name].shape[:-2], size) / now
+                # Along these axes both prior and posterior are independent, so the likelihood of
+                # another scale has a closed form.
+                left, axes = np.linalg.eigh(root.swapaxes(-1, -2) @ root)
+                mode = (modes[effect.name].reshape(-1, 1, size) / now @ axes).ravel()
+                left, ratio = left.ravel().clip(1e-12, 1), (np.exp(logs)[:, None] / now) ** 2
+                spread = left + ratio * (1 - left)
+                fit = (mode**2 * (ratio - 1) / spread - np.log(spread)).sum(axis=1) / 2
                 found[effect.scale] = logs, special.softmax(density + fit)
         return found
 
     def _update_parameters(self) -> float:
         """Move the scales and dispersions, and return the largest change of a log."""
         before = dict(self.values)
-        moved = {name: logs @ chances for name, (logs, chances) in self._scale_posteriors().items()}
+        # Scales that compete for the same variation would overshoot if each went all the way.
+        moved = {
+            name: _DAMPING * logs @ chances + (1 - _DAMPING) * np.log(before[name])
+            for name, (logs, chances) in self._scale_posteriors().items()
+        }
         if self.free_dispersions:
             start = np.log([before[name] for name in self.free_dispersions])
             lowest, highest = np.array([g[0][[0, -1]] for g in self.free_dispersions.values()]).T

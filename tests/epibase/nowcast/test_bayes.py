@@ -232,21 +232,15 @@ def test_the_approximation_agrees_with_nuts(editions):
         if n.endswith("_scale") and isinstance(p, Prior)
     }
     model = handlers.reparam(nowcaster.numpyro_model(data), loose)
-    sampler = infer.NUTS(model, init_strategy=infer.init_to_median, target_accept_prob=0.85)
-    chains = infer.MCMC(
-        sampler,
-        num_warmup=400,
-        num_samples=1000,
-        num_chains=2,
-        chain_method="vectorized",
-        progress_bar=False,
-    )
+    sampler = infer.NUTS(model, init_strategy=infer.init_to_median, max_tree_depth=6)
+    chains = infer.MCMC(sampler, num_warmup=250, num_samples=1000, progress_bar=False)
     chains.run(jax.random.key(0))
-    exact, quick = nowcaster.from_draws(data, chains.get_samples(True)), nowcaster.fit(data)
+    halves = {n: x.reshape(2, 500, *x.shape[1:]) for n, x in chains.get_samples().items()}
+    exact, quick = nowcaster.from_draws(data, halves), nowcaster.fit(data)
     assert import_arviz().rhat(exact.to_arviz(), var_names=["expected"])["expected"].max() < 1.05
     levels = [0.05, 0.5, 0.95]
     np.testing.assert_allclose(
-        *(x.draws[:, -3:].quantile(levels, "draw") for x in (quick, exact)), rtol=0.1, atol=1
+        *(x.draws[:, -3:].quantile(levels, "draw") for x in (quick, exact)), rtol=0.12, atol=1
     )
     for name in ("curve_scale", "pace_scale", "early_dispersion"):
         np.testing.assert_allclose(

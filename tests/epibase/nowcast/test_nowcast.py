@@ -103,7 +103,8 @@ def test_days_since_the_last_edition_are_nowcast_too(editions):
     made = nowcast(data, origin=ORIGIN)
     last = made.summary().iloc[0]
     assert (last["date"], last["reported"]) == (ORIGIN, 0)
-    assert 50 < last["2.5%"] < CELLS[34].sum() < last["97.5%"] < 280
+    assert last["2.5%"] < CELLS[34].sum() < last["97.5%"]
+    assert last["median"] == pytest.approx(MEANS[34].sum(), rel=0.15)
     assert "From 2024-02-03 on" in made.notes[-1]
 
 

@@ -37,7 +37,6 @@ def default_priors() -> dict[str, float | Prior]:
         "weekday_scale": _around(0.2),
         "delay_scale": 1.5,
         "delay_detail_scale": _around(0.15),
-        "cohort_scale": _around(0.1),
         "event_drift_scale": _around(0.1),
         "pace_scale": _around(0.1, 1.5),
         "drift_scale": _around(0.1),
@@ -127,7 +126,7 @@ def curve_effects(triangle: Triangle) -> list[Effect]:
     dates, (event, _) = len(triangle.dates), _times(triangle)
     column, weeks = np.eye(triangle.longest + 1, 1), triangle.step / 7
     ago, apart = np.arange(dates)[::-1, None], _CLOSE_KNOTS[triangle.step]
-    # Growth takes a random step each period, counted back from the present.
+    # Growth takes a random step at each knot, counted back from the present.
     bends = np.maximum(ago - np.arange(1, dates - 1, apart), 0) * weeks * np.sqrt(apart * weeks)
     bases = {"level": np.ones((dates, 1)), "trend": -ago * weeks, "curve": bends}
     bases["date"] = np.eye(dates)
@@ -148,6 +147,7 @@ def delay_effects(triangle: Triangle) -> list[Effect]:
         return [replace(delay, by_delay=smooth[:, :1])]
     late = np.linspace(0, 1, triangle.longest + 1)[:, None]
     pace = _walk(triangle, _report_periods(triangle), _CLOSE_KNOTS[triangle.step])
+    by_event = _walk(triangle, dates, _FAR_KNOTS[triangle.step])
     drift = Effect("drift", _fading_walk(triangle), smooth[:, :4], report)
     edition = Effect("edition", _editions(triangle), smooth[:, :1], report)
     effects = [
@@ -156,9 +156,7 @@ def delay_effects(triangle: Triangle) -> list[Effect]:
         Effect("pace", pace, np.sign(late), report),
         drift,
         replace(drift, name="late_drift", by_delay=late),
-        Effect(
-            "event_drift", _walk(triangle, dates, _FAR_KNOTS[triangle.step]), smooth[:, :3], event
-        ),
+        Effect("event_drift", by_event, smooth[:, :3], event),
         edition,
         replace(edition, name="late_edition", by_delay=late),
     ]

@@ -13,11 +13,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import interpolate, linalg, optimize, special
+from scipy import linalg, optimize, special
 
 from epibase._core.priors import Prior
 from epibase._nowcast.bayes.effects import Effect, Priors
-from epibase._nowcast.bayes.posterior import Posterior
 from epibase._nowcast.bayes.streams import Stream
 
 _MOST_ROUNDS = 60
@@ -25,9 +24,7 @@ _MOST_ROUNDS = 60
 _SCALE_TOLERANCE, _MODE_TOLERANCE = 0.04, 0.5
 _LONGEST_STEP = 3.0
 _DAMPING = 0.7
-_GRID_POINTS = 401
-# Where the marginal posterior of a log dispersion is worked out, around its mode.
-_AROUND = 4 * np.linspace(-1, 1, 17) ** 3
+GRID_POINTS = 401
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +47,16 @@ class _Region:
 
 
 class Laplace:
-    """The search for the mode, and then the Gaussian around it."""
+    """The Gaussian around the mode, which is searched for at once.
+
+    Attributes:
+        shared: The mode of the coefficients that all regions share.
+        own: [region, coefficient]: that of the others.
+        values: The scales and dispersions at which it was found.
+        root: A square root of the shared coefficients' covariance.
+        regions: The rest of the Gaussian.
+        converged: False if the search gave up.
+    """
 
     def __init__(self, stream: Stream, priors: Priors) -> None:
         self.stream = stream
@@ -78,14 +84,14 @@ class Laplace:
 
     def _search(self) -> bool:
         for _ in range(_MOST_ROUNDS):
-            self._expand()
-            gain = self._newton_step()
+            self.expand()
+            gain = self.newton_step()
             # Far from the mode, the Gaussian says nothing about the scales.
             if gain < 0.05 * len(self.counts) + 5:
                 moved = self._update_parameters()
                 if moved < _SCALE_TOLERANCE and gain < _MODE_TOLERANCE + 1e-3 * len(self.counts):
-                    self._expand()
-                    self._newton_step()
+                    self.expand()
+                    self.newton_step()
                     return True
         return False
 
@@ -97,27 +103,28 @@ class Laplace:
         both = np.hstack([np.broadcast_to(shared, (len(own), len(shared))), own])
         return np.tensordot(both, self.design, (1, 2))
 
-    def _means(self, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
+    def means(self, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """[cell]: the expected counts under these coefficients."""
         predictor = self.stream.centre + self._predictor(shared, own)
         return np.exp(self.stream.log_mean(predictor)[self.seen])
 
-    def _excess(self, values: dict[str, float]) -> np.ndarray:
+    def excess(self, values: dict[str, float]) -> np.ndarray:
         """[cell]: the squared dispersion, so that a variance is mean + excess × mean²."""
         return self.stream.dispersion(values)[self.first_delay] ** 2
 
     def _log_density(self, shared: np.ndarray, own: np.ndarray) -> float:
-        fit = _log_likelihood(self.counts, self._means(shared, own), self._excess(self.values))
+        fit = _log_likelihood(self.counts, self.means(shared, own), self.excess(self.values))
         shared, own = (
             shared / self._scales(self.shared_effects),
             own / self._scales(self.own_effects),
         )
         return fit - 0.5 * (np.sum(shared**2) + np.sum(own**2))
 
-    def _expand(self) -> None:
+    def expand(self) -> None:
         """Set the Gauss–Newton Gaussian around the present coefficients."""
         predictor = self.stream.centre + self._predictor(self.shared, self.own)
-        means, split = self._means(self.shared, self.own), len(self.shared)
-        weights = _curvature(self.counts, means, self._excess(self.values))
+        means, split = self.means(self.shared, self.own), len(self.shared)
+        weights = _curvature(self.counts, means, self.excess(self.values))
         precision = np.diag(self._scales(self.shared_effects) ** -2.0)
         own_prior = np.diag(self._scales(self.own_effects) ** -2.0)
         self.regions = []
@@ -133,7 +140,7 @@ class Laplace:
             self.regions.append(_Region(shared, own, weight, root, follows))
         self.root = _covariance_root(precision)
 
-    def _solve(
+    def solve(
         self, pulls: list[np.ndarray], on_shared: np.ndarray | float, on_own: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The move that answers forces on the log means, [region][…, cell], and on coefficients."""
@@ -146,11 +153,11 @@ class Laplace:
         ]
         return shared, np.stack(moves, axis=-2)
 
-    def _newton_step(self) -> float:
+    def newton_step(self) -> float:
         """Move towards the mode, and return the gain in log density."""
-        means = self._means(self.shared, self.own)
-        scores = (self.counts - means) / (1 + means * self._excess(self.values))
-        shared, own = self._solve(
+        means = self.means(self.shared, self.own)
+        scores = (self.counts - means) / (1 + means * self.excess(self.values))
+        shared, own = self.solve(
             np.split(scores, self.cuts),
             -self.shared / self._scales(self.shared_effects) ** 2,
             -self.own / self._scales(self.own_effects) ** 2,
@@ -164,7 +171,7 @@ class Laplace:
                 return (after - before) / size
         return 0.0
 
-    def _cell_variances(self) -> np.ndarray:
+    def cell_variances(self) -> np.ndarray:
         """[cell]: the posterior variance of each log mean."""
         return np.concatenate(
             [
@@ -173,24 +180,25 @@ class Laplace:
             ]
         )
 
-    def _left_open(self) -> dict[str, np.ndarray]:
+    def left_open(self) -> dict[str, np.ndarray]:
         """By effect, the share of each coefficient's prior variance that the data leave."""
         own = [_row_norms(r.root) + _row_norms(r.follows @ self.root) for r in self.regions]
-        variances = self._named(_row_norms(self.root), np.array(own))
+        variances = self.named(_row_norms(self.root), np.array(own))
         return {e.name: variances[e.name] / self.values[e.scale] ** 2 for e in self.stream.effects}
 
-    def _named(self, shared: np.ndarray, own: np.ndarray) -> dict[str, np.ndarray]:
+    def named(self, shared: np.ndarray, own: np.ndarray) -> dict[str, np.ndarray]:
+        """The last axes of the shared and the regional values, taken apart by effect."""
         return {
             effect.name: part.reshape(*part.shape[:-1], *effect.shape)
             for effects, values in ((self.shared_effects, shared), (self.own_effects, own))
             for effect, part in zip(effects, _by_effect(effects, values), strict=True)
         }
 
-    def _scale_posteriors(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    def scale_posteriors(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """Each free scale's logs on a grid, and their probabilities given the other scales."""
-        modes, found = self._named(self.shared, self.own), {}
+        modes, found = self.named(self.shared, self.own), {}
         own = np.array([np.hstack([r.root, r.follows @ self.root]).T for r in self.regions])
-        roots = self._named(self.root.T, own)
+        roots = self.named(self.root.T, own)
         for effect in self.stream.effects:
             if isinstance(prior := self.priors[effect.scale], Prior):
                 logs, density = _grid(prior)
@@ -212,105 +220,32 @@ class Laplace:
         # Scales that compete for the same variation would overshoot if each went all the way.
         moved = {
             name: _DAMPING * logs @ chances + (1 - _DAMPING) * np.log(before[name])
-            for name, (logs, chances) in self._scale_posteriors().items()
+            for name, (logs, chances) in self.scale_posteriors().items()
         }
         if self.free_dispersions:
             start = np.log([before[name] for name in self.free_dispersions])
             lowest, highest = np.array([g[0][[0, -1]] for g in self.free_dispersions.values()]).T
             bounds = optimize.Bounds(*(np.clip(start + x, lowest, highest) for x in (-1, 1)))
             options = {"ftol": 1e-7, "eps": 1e-4}
-            best = optimize.minimize(self._dispersion_loss(), start, bounds=bounds, options=options)
+            best = optimize.minimize(self.dispersion_loss(), start, bounds=bounds, options=options)
             moved |= dict(zip(self.free_dispersions, best.x, strict=True))
         self.values |= {name: float(np.exp(x)) for name, x in moved.items()}
         return max(abs(np.log(self.values[name] / before[name])) for name in before)
 
-    def _dispersion_loss(self) -> Callable[[np.ndarray], float]:
+    def dispersion_loss(self) -> Callable[[np.ndarray], float]:
         """Minus the log marginal posterior of the free dispersions' logs."""
-        means, variances = self._means(self.shared, self.own), self._cell_variances()
+        means, variances = self.means(self.shared, self.own), self.cell_variances()
         held = (1 - variances * np.concatenate([r.weights for r in self.regions])).clip(1e-9)
         grids = self.free_dispersions
 
         def loss(logs: np.ndarray) -> float:
-            excess = self._excess(self.values | dict(zip(grids, np.exp(logs), strict=True)))
+            excess = self.excess(self.values | dict(zip(grids, np.exp(logs), strict=True)))
             prior = sum(np.interp(x, *grid) for x, grid in zip(logs, grids.values(), strict=True))
             # The determinant of the Gaussian allows for what the coefficients have fitted.
             volume = np.log(held + variances * _curvature(self.counts, means, excess))
             return 0.5 * volume.sum() - _log_likelihood(self.counts, means, excess) - prior
 
         return loss
-
-    def _draw_parameters(self, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        drawn = {name: np.full(draws, value) for name, value in self.values.items()}
-        for name, (logs, chances) in self._scale_posteriors().items():
-            drawn[name] = np.exp(rng.choice(logs, draws, p=chances))
-        loss = self._dispersion_loss()
-        best = np.log([self.values[name] for name in self.free_dispersions])
-        for axis, (name, (grid, _)) in zip(
-            np.eye(len(best)), self.free_dispersions.items(), strict=True
-        ):
-            centre = axis @ best
-            logs = np.unique((centre + _AROUND).clip(grid[0], grid[-1]))
-            losses = [loss(best + axis * (x - centre)) for x in logs]
-            fine = np.linspace(logs[0], logs[-1], _GRID_POINTS)
-            chances = special.softmax(-interpolate.PchipInterpolator(logs, losses)(fine))
-            drawn[name] = np.exp(rng.choice(fine, draws, p=chances))
-        return drawn
-
-    def draw(self, draws: int, rng: np.random.Generator) -> Posterior:
-        """Draw from the Gaussian, and correct for the main ways in which it errs."""
-        parameters = self._draw_parameters(draws, rng)
-        shared = rng.standard_normal((draws, len(self.shared))) @ self.root.T
-        own = np.stack(
-            [
-                rng.standard_normal((draws, len(r.root))) @ r.root.T - shared @ r.follows.T
-                for r in self.regions
-            ],
-            axis=1,
-        )
-        shared, own = self._straightened(*self._widened(shared, own, parameters))
-        return Posterior(parameters | self._named(shared, own), self.converged)
-
-    def _linear(self, shared: np.ndarray, own: np.ndarray, r: int) -> np.ndarray:
-        """[draw, cell]: how these departures from the mode move a region's log means, linearly."""
-        region = self.regions[r]
-        free = own[:, r] + shared @ region.follows.T
-        return shared @ region.shared_slopes.T + free @ region.own_slopes.T
-
-    def _widened(
-        self, shared: np.ndarray, own: np.ndarray, parameters: dict[str, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Departures in which what the data leave open varies with the scale that was drawn."""
-        left, departures = self._left_open(), self._named(shared, own)
-        added = [shared[..., :0]], [own[..., :0]]
-        for effect in self.stream.effects:
-            ratio = parameters[effect.scale] / self.values[effect.scale]
-            extra = departures[effect.name] * (np.power.outer(ratio, left[effect.name]) - 1)
-            added[effect.regional].append(extra.reshape(*extra.shape[:-2], -1))
-        more = [np.concatenate(parts, axis=-1) for parts in added]
-        # Sums of coefficients that the data do determine must stay where they were.
-        pulls = [
-            region.weights * self._linear(more[0], more[1], r)
-            for r, region in enumerate(self.regions)
-        ]
-        back = self._solve(pulls, 0.0, 0 * self.own)
-        return shared + more[0] - back[0], own + more[1] - back[1]
-
-    def _straightened(self, shared: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Coefficients whose log means, which are not linear in them, are Gaussian after all."""
-        means = self._means(self.shared, self.own)
-        crowding = means * self._excess(self.values)
-        # A count's likelihood is skewed in its log mean, so the mean lies off the mode.
-        centres = np.log(means) - 0.5 * self._cell_variances() * (1 - crowding) / (1 + crowding)
-        pulls, design = [], self.design.astype(np.float32)
-        for r, centre in enumerate(np.split(centres, self.cuts)):
-            both = np.hstack([self.shared + shared, self.own[r] + own[:, r]], dtype=np.float32)
-            predictor = np.tensordot(both, design, (1, 2))
-            predictor += self.stream.centre[r]
-            actual = self.stream.log_mean(predictor, r)[:, self.seen[r]]
-            miss = centre + self._linear(shared, own, r) - actual
-            pulls.append(self.regions[r].weights * miss.clip(-_LONGEST_STEP, _LONGEST_STEP))
-        moves = self._solve(pulls, 0.0, 0 * self.own)
-        return self.shared + shared + moves[0], self.own + own + moves[1]
 
 
 def _sizes(effects: list[Effect]) -> np.ndarray:
@@ -355,5 +290,5 @@ def _curvature(counts: np.ndarray, means: np.ndarray, excess: np.ndarray) -> np.
 def _grid(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     """Logs of a positive parameter over all of its prior, and the log density of each."""
     ends = np.log(np.maximum(prior.quantile(np.array([1e-6, 1 - 1e-6])), 1e-4))
-    logs = np.linspace(*ends, _GRID_POINTS)
+    logs = np.linspace(*ends, GRID_POINTS)
     return logs, prior.log_density(np.exp(logs)) + logs

@@ -13,6 +13,7 @@ from epibase._core.priors import Prior
 from epibase._nowcast.bayes.effects import Priors, default_priors
 from epibase._nowcast.bayes.laplace import Laplace
 from epibase._nowcast.bayes.posterior import Posterior
+from epibase._nowcast.bayes.sampling import draw
 from epibase._nowcast.bayes.streams import Stream, log_waiting, streams_of
 from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.triangle import Triangle
@@ -75,7 +76,7 @@ class TriangleModel:
 
     def laplace(self, draws: int, rng: np.random.Generator) -> Posterior:
         """Fit the streams, which share no parameter, one by one."""
-        parts = [Laplace(stream, self.priors).draw(draws, rng) for stream in self.streams]
+        parts = [draw(Laplace(stream, self.priors), draws, rng) for stream in self.streams]
         sites = {name: values for part in parts for name, values in part.sites.items()}
         return Posterior(sites, all(part.converged for part in parts))
 

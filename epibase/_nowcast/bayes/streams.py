@@ -160,7 +160,8 @@ def _hazards(triangle: Triangle, delay: StatedDelay | None) -> np.ndarray:
     if delay is not None:
         share = delay.completeness(triangle.step, triangle.delay_days)
         chances = np.diff(share, prepend=0) + _UNSTATED / len(periods)
-        return np.append(0, np.log(chances[:-1] / chances[:0:-1].cumsum()[::-1]))
+        later = chances[:0:-1].cumsum()[::-1]
+        return np.append(0, np.log(chances[:-1] / later))
     # As quick as the reports so far have been, and at least so quick that it ends in time.
     followed = np.isfinite(triangle.changes).any(axis=1)
     waited = np.nansum(triangle.changes.clip(0) * (periods - 1)[:, None])

@@ -75,9 +75,9 @@ def test_the_mode_that_is_found_is_that_of_the_numpyro_model(gappy):
     for stream in model.streams:
         fit = Laplace(stream, model.priors)
         for _ in range(30):
-            fit._expand()
-            fit._newton_step()
-        sites |= fit.values | fit._named(fit.shared, fit.own)
+            fit.expand()
+            fit.newton_step()
+        sites |= fit.values | fit.named(fit.shared, fit.own)
     with jax.enable_x64(True):
         slope = jax.jit(jax.grad(lambda x: log_density(model.program(), (), {}, x)[0]))(sites)
         for effect in (effect for stream in model.streams for effect in stream.effects):

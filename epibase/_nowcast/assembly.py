@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 _DAYS_GIVEN, _DAYS_BEFORE = 35, 28
 # With a smaller share of its count in, a date's nowcast is mostly a forecast.
 _HARDLY_IN = 0.1
+# A nowcast of so many times the largest count so far casts doubt on a stated delay.
+_IMPLAUSIBLE = 5
 # By the days of a period: the latest final dates, whose delays are shown beside the estimate.
 _EARLIER = {1: 28, 7: 8}
 
@@ -152,6 +154,13 @@ def _doubts(plan: Plan, posterior: Posterior | None, members: dict[str, xr.DataA
             "The editions do not show the delay, so the nowcast is only as right as the delay "
             "that you stated."
         )
+        largest = np.nan_to_num(plan.triangle.only(plan.targets).reported).max(axis=0) + 1
+        rise = np.median(members[BAYES][:, -1], axis=0) / largest * plan.triangle.step / plan.window
+        if (rise > _IMPLAUSIBLE).any():
+            doubts.append(
+                f"Under that delay the last counts are {rise.max():,.0f} times any reported so "
+                "far. It is probably too long: it must run from the date in the data to the report."
+            )
     if posterior is not None and not posterior.converged:
         doubts.append("The fit of the Bayesian model did not settle. Do not rely on this nowcast.")
     if len(members) > 1:

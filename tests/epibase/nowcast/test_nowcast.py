@@ -155,6 +155,13 @@ def test_plain_counts_need_a_delay_and_cannot_be_backtested():
     assert "added twice" in nowcast(data, origin="2021-05-01", delay=2, draws=50).warnings[0]
 
 
+def test_a_stated_delay_that_the_counts_contradict_is_doubted():
+    table = pd.DataFrame({"date": pd.date_range("2024-01-01", periods=45), "cases": CELLS[:, 0]})
+    short, long = (nowcast(epibase.read(table), delay=x, draws=50) for x in ([0.8, 0.2], 5))
+    assert len(short.warnings) == 1
+    assert "probably too long" in long.warnings[1]
+
+
 def test_the_hus_nowcast_shows_the_epidemic_that_the_counts_hide(data_folder):
     data = epibase.read(data_folder / "nowcast/hus_line_list.csv", line_list=True)
     week = nowcast(data, origin="2011-06-02", window=7).summary().iloc[0]

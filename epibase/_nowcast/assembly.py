@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _DAYS_GIVEN, _DAYS_BEFORE = 35, 28
 # With a smaller share of its count in, a date's nowcast is mostly a forecast.
 _HARDLY_IN = 0.1
-# A nowcast of so many times the largest count so far casts doubt on a stated delay.
+# A nowcast of so many times the largest count so far is in doubt.
 _IMPLAUSIBLE = 5
 # By the days of a period: the latest final dates, whose delays are shown beside the estimate.
 _EARLIER = {1: 28, 7: 8}
@@ -148,24 +148,33 @@ def _assumptions(plan: Plan, delay: pd.DataFrame) -> list[str]:
 
 
 def _doubts(plan: Plan, posterior: Posterior | None, members: dict[str, xr.DataArray]) -> list[str]:
-    doubts = []
-    if not can_learn(plan.triangle):
+    triangle, doubts = plan.triangle, []
+    if plan.assumed:
         doubts.append(
             "The editions do not show the delay, so the nowcast is only as right as the delay "
             "that you stated."
         )
-        largest = np.nan_to_num(plan.triangle.only(plan.targets).reported).max(axis=0) + 1
-        rise = np.median(members[BAYES][:, -1], axis=0) / largest * plan.triangle.step / plan.window
-        if (rise > _IMPLAUSIBLE).any():
-            doubts.append(
-                f"Under that delay the last counts are {rise.max():,.0f} times any reported so "
-                "far. It is probably too long: it must run from the date in the data to the report."
-            )
+    if triangle.after_backlog:
+        doubts.append(
+            f"Reporting was not under way until {triangle.first_edition:%Y-%m-%d}, and cases then "
+            "came as a backlog. The delay is learned from the editions since. If reporting is "
+            "still speeding up, the nowcast is too high."
+        )
+    largest = np.nan_to_num(triangle.only(plan.targets).reported).max(axis=0) + triangle.counts
+    latest = np.max([np.median(x[:, -1], axis=0) for x in members.values()], axis=0)
+    rise = np.nan_to_num(latest * triangle.step / plan.window / largest.clip(1e-300)).max()
+    if rise > _IMPLAUSIBLE:
+        cause = (
+            "The delay is probably too long: it must run from the date in the data to the report."
+            if plan.assumed
+            else "That rests on very few reports, or on a flood of late ones. Do not rely on it."
+        )
+        doubts.append(f"The last values come out at {rise:,.0f} times any so far. {cause}")
     if posterior is not None and not posterior.converged:
         doubts.append("The fit of the Bayesian model did not settle. Do not rely on this nowcast.")
     if len(members) > 1:
-        latest = [x.to_numpy()[:, -7 // plan.triangle.step :].sum(axis=1) for x in members.values()]
-        low, high = np.quantile(latest, [0.05, 0.95], axis=1)
+        weeks = [x.to_numpy()[:, -7 // triangle.step :].sum(axis=1) for x in members.values()]
+        low, high = np.quantile(weeks, [0.05, 0.95], axis=1)
         if apart := [r for r, x in zip(plan.targets, low.max(0) > high.min(0), strict=True) if x]:
             doubts.append(
                 f"For the last week of {some_of(apart)}, the 90% intervals of the Bayesian model "

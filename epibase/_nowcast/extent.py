@@ -8,6 +8,7 @@ import numpy as np
 
 from epibase._core.errors import InputError
 from epibase._data.data import EpiData
+from epibase._nowcast.backlog import without_backlog
 from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.editions import NoTriangle, edition_rows, has_editions, laid_out
 from epibase._nowcast.triangle import GRACE, Triangle
@@ -47,17 +48,23 @@ def triangle_of(
     if delay is None:
         _check_editions(whole, data)
     if max_delay is not None:
-        return whole.up_to(_stated_end(whole, max_delay, learned=delay is None))
+        longest = _stated_end(whole, max_delay, learned=delay is None)
+    else:
+        longest = _found_end(whole, reach, delay, data)
+    return without_backlog(whole.up_to(longest), _FEWEST_EDITIONS)
+
+
+def _found_end(whole: Triangle, reach: int, delay: StatedDelay | None, data: EpiData) -> int:
     longest = _end_of_revisions(whole, reach)
     if delay is not None:
-        complete = delay.completeness(step, whole.delay_days) >= 1 - _NEGLIGIBLE
+        complete = delay.completeness(whole.step, whole.delay_days) >= 1 - _NEGLIGIBLE
         longest = max(longest, int(np.argmax(complete)), 1)
     elif not longest:
         raise NoTriangle(
             f"No edition up to {data.origin:%Y-%m-%d} changes a recent value of an earlier one, "
             f"so there is no delay to learn. If the counts are still incomplete, {_STATE_IT}"
         )
-    return whole.up_to(longest)
+    return longest
 
 
 def can_learn(triangle: Triangle) -> bool:

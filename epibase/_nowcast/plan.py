@@ -35,6 +35,7 @@ class Plan:
         triangle: Of all regions with recent editions.
         targets: Those of them that are wanted.
         window: In days.
+        assumed: Whether the delay is the stated one, for lack of editions.
         ladder: Whether the chain ladder takes part.
         bayes: The Bayesian model, if it does.
     """
@@ -44,6 +45,7 @@ class Plan:
     triangle: Triangle
     targets: list[str]
     window: int
+    assumed: bool
     ladder: bool
     bayes: TriangleModel | None
     notes: list[str]
@@ -79,7 +81,8 @@ def plan_for(
     corrections = triangle.revision_by_delay.sum() < _MERE_CORRECTIONS
     if model == ENSEMBLE and pool and corrections and delay is None and not priors:
         pool, why_not = [], "suits late reports, and these values are nearly complete at once."
-    ladder = model != BAYES and (delay is None or can_learn(triangle))
+    assumed = delay is not None and not can_learn(triangle)
+    ladder = model != BAYES and not assumed
     if why_not and not (ladder and delay is None and not priors):
         raise InputError(f"The Bayesian model {why_not}")
     if why_not:
@@ -89,7 +92,7 @@ def plan_for(
         notes.append("This is the Bayesian model alone, since the chain ladder needs editions.")
     if bayes and (idle := [name for name in priors if name not in bayes.priors]):
         warnings.append(f"The prior of {some_of(idle)} changed nothing: these data do not need it.")
-    return Plan(model, data, triangle, targets, window, ladder, bayes, notes, warnings)
+    return Plan(model, data, triangle, targets, window, assumed, ladder, bayes, notes, warnings)
 
 
 def _checked_window(window: int | None, triangle: Triangle, data: EpiData) -> int:

@@ -71,9 +71,11 @@ def revisions(data: EpiData, *, draws: int = 500, seed: int = 0) -> Revisions | 
 
 
 def _note(triangle: Triangle, first: pd.Timestamp, so_far: float, final: np.ndarray) -> str:
+    since = f"Editions since the backlog of {triangle.first_edition:%Y-%m-%d}"
     note = (
-        f"Earlier editions show that values change for {'at least ' * still_filling(triangle)}"
-        f"{triangle.delay_days[-1]} days, so those from {first:%Y-%m-%d} on are nowcast"
+        f"{since if triangle.after_backlog else 'Earlier editions'} show that values change for "
+        f"{'at least ' * still_filling(triangle)}{triangle.delay_days[-1]} days, so those "
+        f"from {first:%Y-%m-%d} on are nowcast"
     )
     if (expected := np.median(final)) > 0:
         period = "day" if triangle.step == 1 else "week"

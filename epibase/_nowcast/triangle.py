@@ -27,6 +27,7 @@ class Triangle:
         step: The days of a period, 1 or 7.
         offset: The days from the end of a period to the edition that counts as its delay 0.
         counts: Whether the values count people, and so have counting noise.
+        after_backlog: Whether editions from before reporting was under way were left out.
     """
 
     dates: pd.DatetimeIndex
@@ -37,6 +38,7 @@ class Triangle:
     step: int
     offset: int
     counts: bool
+    after_backlog: bool = False
 
     @property
     def longest(self) -> int:
@@ -52,6 +54,11 @@ class Triangle:
     def editions(self) -> np.ndarray:
         """The periods in which there was an edition, as positions among the dates."""
         return np.flatnonzero(self.published.any(axis=1))
+
+    @property
+    def first_edition(self) -> pd.Timestamp:
+        """The day of the first edition."""
+        return self.dates[self.editions[0]] + pd.Timedelta(days=self.offset)
 
     @property
     def open_dates(self) -> int:

@@ -162,8 +162,26 @@ def test_a_stated_delay_that_the_counts_contradict_is_doubted():
     assert "probably too long" in long.warnings[1]
 
 
+def test_a_backlog_from_before_reporting_began_is_not_taken_for_the_delay(additions):
+    rng, date = np.random.default_rng(0), np.repeat(np.arange(28), 40)
+    delay = rng.binomial(8, 0.4, len(date))
+    # Nobody reports until day 16, and what is overdue by then comes in within three days.
+    report = np.maximum(date + delay, 16 + rng.integers(3, size=len(date)))
+
+    def last_week(report):
+        cells = np.zeros((28, 20), int)
+        np.add.at(cells, (date, report - date), 1)
+        return nowcast(epibase.read(additions(cells)), origin="2024-01-28", window=7)
+
+    made = last_week(report)
+    assert made.summary()["median"][0] == pytest.approx(280, rel=0.15)
+    assert "not under way until 2024-01-18" in made.warnings[0]
+    assert not last_week(date + delay).warnings
+
+
 def test_the_hus_nowcast_shows_the_epidemic_that_the_counts_hide(data_folder):
     data = epibase.read(data_folder / "nowcast/hus_line_list.csv", line_list=True)
     week = nowcast(data, origin="2011-06-02", window=7).summary().iloc[0]
     truth = data.daily()["all"]["2011-05-27":"2011-06-02"].sum()
-    assert 2 * week["reported"] < week["2.5%"] < truth < week["97.5%"]
+    assert week["reported"] < week["2.5%"] < truth < week["97.5%"]
+    assert week["median"] == pytest.approx(truth, rel=0.4)

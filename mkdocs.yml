@@ -13,6 +13,7 @@ nav:
       - ilm-parts.md
       - reproduction.md
       - choosing-a-method.md
+  - nowcasting.md
   - backtests.md
   - Results:
       - results-forecasts.md

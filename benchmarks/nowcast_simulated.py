@@ -1,8 +1,8 @@
-"""Nowcasts of simulated epidemics, under ways of reporting that neither model assumes.
+"""Nowcasts of simulated epidemics, under ways of reporting that the models do not assume.
 
     python benchmarks/nowcast_simulated.py [--runs 20] [--model ensemble] [SCENARIO…]
 
-Each run is a new epidemic, nowcast once. The score is on the dates that are still open.
+Each run is a new epidemic, nowcast once. Its last 10 days or 2 weeks are scored.
 """
 
 import argparse
@@ -54,19 +54,17 @@ def stated(rng):
 
 def weekly(rng, regions, late, falls=0.0, rates=False):
     """Editions four days after each week. Batches of reports come late, or are taken back."""
-    weeks = 45
+    weeks, in_batches = 45, late < 0.2
     cases = epidemic(rng, weeks, 200, 7, regions)
     totals, left = np.full((weeks, weeks, regions), np.nan), cases
     tardy = np.clip(late * rng.lognormal(0, 0.6, regions), 0, 0.8)
     wrong = rng.binomial(cases, 0.15) * (rng.random(cases.shape) < falls)
     for delay in range(weeks):
-        if delay == 0 and late < 0.2:
-            left = rng.binomial(left, rng.beta(0.6 * tardy / late, 0.6 / late, cases.shape))
-        else:
-            left = rng.binomial(
-                left,
-                rng.beta(6 * (delay < 6) + 1e-9, 6 if late < 0.2 else 6 / tardy - 6, cases.shape),
-            )
+        # The beta distribution of the share that stays unreported. Nothing comes after six weeks.
+        staying, leaving = 6 * (delay < 6) + 1e-9, 6 if in_batches else 6 / tardy - 6
+        if in_batches and delay == 0:
+            staying, leaving = 0.6 * tardy / late, 0.6 / late
+        left = rng.binomial(left, rng.beta(staying, leaving, cases.shape))
         wrong = wrong * (rng.random(cases.shape) < (1 if delay == 0 else 0.4 * (delay < 6)))
         week = np.arange(weeks - delay)
         totals[week, week + delay] = (cases - left + wrong)[week]

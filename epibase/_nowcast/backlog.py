@@ -23,8 +23,10 @@ def without_backlog(triangle: Triangle, fewest_editions: int) -> Triangle:
     """The triangle from the edition on which reporting was under way, if it was dormant before."""
     if not triangle.counts:
         return triangle
-    held, due = (x[triangle.editions] for x in _held_and_due(triangle))
-    dormant = np.flatnonzero((due >= _ENOUGH_CASES) & (held < _DORMANT * due))
+    held, due, later = (x[triangle.editions] for x in _held_and_due(triangle))
+    # The newest dates have so little in that any of it is a large share, so size must agree.
+    surely_due = np.minimum(due, 2 * later)
+    dormant = np.flatnonzero((surely_due >= _ENOUGH_CASES) & (held < _DORMANT * surely_due))
     if not len(dormant):
         return triangle
     under_way = dormant[-1] + int(np.argmax((held >= _UNDER_WAY * due)[dormant[-1] :]))
@@ -32,8 +34,12 @@ def without_backlog(triangle: Triangle, fewest_editions: int) -> Triangle:
     return replace(triangle.last_editions(kept), after_backlog=True)
 
 
-def _held_and_due(triangle: Triangle) -> tuple[np.ndarray, np.ndarray]:
-    """By period: the open dates' cases in its edition, and those due at the later dates' pace."""
+def _held_and_due(triangle: Triangle) -> list[np.ndarray]:
+    """By period, three sums over the open dates.
+
+    They are the cases in its edition, those that were due at the later dates' pace, and the mean
+    cases of later dates at the same delays.
+    """
     seen = np.isfinite(triangle.totals[:, :-1] + triangle.reported[:, None])
     totals = np.where(seen, triangle.totals[:, :-1], 0).sum(axis=2)
     finals = np.where(seen, triangle.reported[:, None], 0).sum(axis=2)
@@ -42,7 +48,9 @@ def _held_and_due(triangle: Triangle) -> tuple[np.ndarray, np.ndarray]:
         return values.sum(axis=0) - values.cumsum(axis=0)
 
     period, delay = np.indices(totals.shape)
-    usable = (period >= delay) & (of_later_dates(finals > 0) >= _FEWEST_DATES)
+    dates = of_later_dates(finals > 0)
+    usable = (period >= delay) & (dates >= _FEWEST_DATES)
     shares = of_later_dates(totals) / of_later_dates(finals).clip(1)
     cells = (period - delay).clip(0), delay
-    return (usable * totals[cells]).sum(axis=1), (usable * shares * finals[cells]).sum(axis=1)
+    parts = totals[cells], shares * finals[cells], of_later_dates(totals) / dates.clip(1)
+    return [(usable * part).sum(axis=1) for part in parts]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import epibase
 from epibase import InputError
@@ -73,6 +74,13 @@ def test_with_absent_zero_a_date_does_not_betray_a_later_report(additions):
     cells[-2], cells[-1, 0] = 0, 0
     data = epibase.read(additions(cells).query("cases > 0"), absent="zero").until(LAST)
     assert data.daily()["A"][-2:].tolist() == [0, 0]
+
+
+def test_long_delays_in_a_young_outbreak_are_not_taken_for_a_backlog(additions):
+    rng, shares = np.random.default_rng(0), np.diff(stats.gamma(7, scale=1.3).cdf(np.arange(22)))
+    for _ in range(12):
+        cells = rng.poisson(np.outer(40 * np.exp(0.1 * np.arange(30)), shares))
+        assert not triangle_of(epibase.read(additions(cells)).until(LAST)).after_backlog
 
 
 def test_a_stated_longest_delay_cuts_the_triangle(additions):

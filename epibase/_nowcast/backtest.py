@@ -40,7 +40,6 @@ class NowcastBacktest(Stored):
             since become final. Beside the model are its members and the `uncorrected` values.
         failures: `origin, reason` for each origin that was refused.
         window: The days that each value covers.
-        kind: What the values are, as in `EpiData`.
         notes: What was assumed, at one origin or more.
         warnings: The reasons for doubt, each with its origin.
     """
@@ -49,7 +48,7 @@ class NowcastBacktest(Stored):
     scores: pd.DataFrame
     failures: pd.DataFrame
     window: int
-    kind: str
+    _kind: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 

@@ -23,7 +23,7 @@ _BANDS = [0.025, 0.25, 0.75, 0.975]
 _HEADROOM = 3
 
 
-def value_label(kind: str, window: int) -> str:
+def _value_label(kind: str, window: int) -> str:
     """What one value is, for an axis or a table."""
     if window == 7:
         return weekly_label(kind)
@@ -47,7 +47,7 @@ def plot_nowcast(nowcast: Nowcast, kind: str) -> Figure:
         ax.bar(reported.index, reported, width, color="#C4C4C4", label="Reported so far")
         if region in quantiles:
             _fan(ax, quantiles[region], reported.max())
-    style.finish(figure, "", value_label(nowcast.kind, nowcast.window))
+    style.finish(figure, "", _value_label(nowcast.kind, nowcast.window))
     return figure
 
 
@@ -67,7 +67,7 @@ def plot_backtest(result: NowcastBacktest, kind: str) -> Figure:
         ax.plot(own["reported"], color=style.GREY, marker=dots, label="Reported at the time")
         ax.plot(own["observed"], color=style.INK, marker=dots, label="Final", zorder=3)
         _fan(ax, quantiles[region], own["observed"].max())
-    style.finish(figure, "", value_label(result.kind, result.window))
+    style.finish(figure, "", _value_label(result._kind, result.window))
     return figure
 
 

@@ -37,7 +37,6 @@ class Nowcast(Stored):
         delay: `region, days, completeness, low, high, earlier`: the share of a final count that is
             in after so many days, its 90% interval, and that share among the latest final counts.
         members: For each model that was run, the table that it would give alone.
-        posterior: The Bayesian model's parameters on `(chain, draw, …)`, if it was run.
         notes: What was assumed.
         warnings: What was left out, and the reasons for doubt.
     """
@@ -51,7 +50,7 @@ class Nowcast(Stored):
     reported: pd.DataFrame
     delay: pd.DataFrame
     members: Mapping[str, pd.DataFrame]
-    posterior: xr.Dataset | None
+    _posterior: xr.Dataset | None
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -81,7 +80,7 @@ class Nowcast(Stored):
         """
         import xarray as xr
 
-        posterior = self.posterior if self.posterior is not None else xr.Dataset()
+        posterior = self._posterior if self._posterior is not None else xr.Dataset()
         chains = posterior.sizes.get("chain", 1)
         values = self.draws.to_numpy().reshape(chains, -1, *self.draws.shape[1:])
         axes = {"chain": range(chains), "draw": range(values.shape[1])}

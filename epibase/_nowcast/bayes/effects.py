@@ -178,8 +178,8 @@ def fall_effects(triangle: Triangle) -> list[Effect]:
 
 def _times(triangle: Triangle) -> tuple[np.ndarray, np.ndarray]:
     """The periods of event and of report, each as [date, delay]."""
-    event, delay = np.indices(triangle.totals.shape[:2])
-    return event, event + delay
+    event = np.indices(triangle.totals.shape[:2])[0]
+    return np.asarray(event), event + np.arange(triangle.longest + 1)
 
 
 def _report_periods(triangle: Triangle) -> np.ndarray:

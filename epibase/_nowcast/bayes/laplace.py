@@ -289,6 +289,6 @@ def _curvature(counts: np.ndarray, means: np.ndarray, excess: np.ndarray) -> np.
 @lru_cache(maxsize=64)
 def _grid(prior: Prior) -> tuple[np.ndarray, np.ndarray]:
     """Logs of a positive parameter over all of its prior, and the log density of each."""
-    ends = np.log(np.maximum(prior.quantile(np.array([1e-6, 1 - 1e-6])), 1e-4))
-    logs = np.linspace(*ends, GRID_POINTS)
+    low, high = np.log(np.maximum(prior.quantile(np.array([1e-6, 1 - 1e-6])), 1e-4))
+    logs = np.linspace(low, high, GRID_POINTS)
     return logs, prior.log_density(np.exp(logs)) + logs

@@ -99,7 +99,7 @@ def simulated(additions):
 
 def test_known_weekday_effects_delay_and_dispersion_are_recovered(simulated):
     _, made = simulated
-    mean = made.posterior.mean(["chain", "draw"])
+    mean = made._posterior.mean(["chain", "draw"])
     sunday, saturday = (np.eye(7)[day] - 1 / 7 for day in (6, 5))
     np.testing.assert_allclose(mean["weekday_effect"], -0.5 * sunday, atol=0.1)
     np.testing.assert_allclose(
@@ -192,8 +192,8 @@ def test_a_stated_delay_will_do_and_is_written_as_for_the_ilm(step):
 def test_priors_are_obeyed_and_checked(gappy):
     priors = {"pace_scale": 0.01, "date_scale": "Uniform(0.4, 0.5)", "weekday_scale": 1}
     made = Nowcaster(priors=priors, draws=200).fit(gappy)
-    assert "pace_scale" not in made.posterior
-    assert 0.4 <= made.posterior["date_scale"].min() < made.posterior["date_scale"].max() <= 0.5
+    assert "pace_scale" not in made._posterior
+    assert 0.4 <= made._posterior["date_scale"].min() < made._posterior["date_scale"].max() <= 0.5
     assert "weekday_scale changed nothing" in made.warnings[0]
     with pytest.raises(InputError, match="Did you mean 'pace_scale'"):
         Nowcaster(priors={"pace": 1})
@@ -244,5 +244,5 @@ def test_the_approximation_agrees_with_nuts(editions):
     )
     for name in ("curve_scale", "pace_scale", "early_dispersion"):
         np.testing.assert_allclose(
-            quick.posterior[name].median(), exact.posterior[name].median(), rtol=0.4
+            quick._posterior[name].median(), exact._posterior[name].median(), rtol=0.4
         )

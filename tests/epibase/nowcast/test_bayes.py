@@ -120,6 +120,7 @@ def test_the_final_counts_fall_where_the_draws_say(simulated):
     errors = (cells[-8:].sum(axis=1) - final.mean(axis=0)) / final.std(axis=0)
     assert np.abs(errors).max() < 3
     assert 0.4 < errors.std() < 1.6
+    assert np.median(final.sum(axis=1)) == pytest.approx(cells[-8:].sum(), rel=0.05)
 
 
 def test_arviz_takes_the_result(simulated):

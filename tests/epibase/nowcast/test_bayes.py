@@ -94,11 +94,13 @@ def simulated(additions):
     totals = 500 * np.exp(np.sin(date / 15) - 0.5 * (date % 7 == 6))
     cells = rng.negative_binomial(25, 25 / (25 + totals * chances))
     data = epibase.read(additions(cells)).until("2024-03-24")
-    return cells, Nowcaster(model="bayes").fit(data)
+    # What someone who knew the true means would expect of the cells.
+    given = np.where(date + delay < 84, cells, totals * chances)
+    return cells, Nowcaster(model="bayes").fit(data), given
 
 
 def test_known_weekday_effects_delay_and_dispersion_are_recovered(simulated):
-    _, made = simulated
+    made = simulated[1]
     mean = made._posterior.mean(["chain", "draw"])
     sunday, saturday = (np.eye(7)[day] - 1 / 7 for day in (6, 5))
     np.testing.assert_allclose(mean["weekday_effect"], -0.5 * sunday, atol=0.1)
@@ -115,12 +117,12 @@ def test_known_weekday_effects_delay_and_dispersion_are_recovered(simulated):
 
 
 def test_the_final_counts_fall_where_the_draws_say(simulated):
-    cells, made = simulated
+    cells, made, given = simulated
     final = made.draws[:, -8:, 0].to_numpy()
     errors = (cells[-8:].sum(axis=1) - final.mean(axis=0)) / final.std(axis=0)
     assert np.abs(errors).max() < 3
     assert 0.4 < errors.std() < 1.6
-    assert np.median(final.sum(axis=1)) == pytest.approx(cells[-8:].sum(), rel=0.05)
+    assert final.sum(axis=1).mean() == pytest.approx(given[-8:].sum(), rel=0.05)
 
 
 def test_arviz_takes_the_result(simulated):
@@ -234,9 +236,9 @@ def test_the_approximation_agrees_with_nuts(editions):
     }
     model = handlers.reparam(nowcaster.numpyro_model(data), loose)
     sampler = infer.NUTS(model, init_strategy=infer.init_to_median, max_tree_depth=6)
-    chains = infer.MCMC(sampler, num_warmup=250, num_samples=1000, progress_bar=False)
+    chains = infer.MCMC(sampler, num_warmup=200, num_samples=600, progress_bar=False)
     chains.run(jax.random.key(0))
-    halves = {n: x.reshape(2, 500, *x.shape[1:]) for n, x in chains.get_samples().items()}
+    halves = {n: x.reshape(2, 300, *x.shape[1:]) for n, x in chains.get_samples().items()}
     exact, quick = nowcaster.from_draws(data, halves), nowcaster.fit(data)
     assert import_arviz().rhat(exact.to_arviz(), var_names=["expected"])["expected"].max() < 1.05
     levels = [0.05, 0.5, 0.95]

@@ -12,7 +12,7 @@ import pandas as pd
 
 from epibase._core.dates import DAY, DateLike, as_date
 from epibase._core.display import summary_html
-from epibase._core.errors import InputError, check_choice
+from epibase._core.errors import InputError, check_choice, some_of
 from epibase._core.files import PathLike
 from epibase._core.store import Stored
 from epibase._core.tasks import Progress, run_tasks
@@ -41,7 +41,7 @@ class NowcastBacktest(Stored):
         failures: `origin, reason` for each origin that was refused.
         window: The days that each value covers.
         notes: What was assumed, at one origin or more.
-        warnings: The reasons for doubt, each with its origin.
+        warnings: The reasons for doubt, each with its origins.
     """
 
     nowcasts: pd.DataFrame
@@ -141,8 +141,17 @@ def backtest_nowcasts(
         made[max(made)]["window"],
         data.kind,
         made[max(made)]["notes"],
-        tuple(f"{o:%Y-%m-%d}: {line}" for o, one in made.items() for line in one["warnings"]),
+        _dated_warnings(made),
     )
+
+
+def _dated_warnings(made: dict[pd.Timestamp, dict[str, Any]]) -> tuple[str, ...]:
+    """Each warning once, after its first origins."""
+    origins: dict[str, list[str]] = {}
+    for origin, one in made.items():
+        for line in one["warnings"]:
+            origins.setdefault(line, []).append(f"{origin:%Y-%m-%d}")
+    return tuple(f"{some_of(days, 2)}: {line}" for line, days in origins.items())
 
 
 def _nowcast_at(

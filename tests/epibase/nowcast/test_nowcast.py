@@ -93,9 +93,12 @@ def test_a_backtest_lists_the_origins_that_it_refuses_and_scores_nothing_unfinis
 
 def test_a_region_that_stopped_reporting_is_named_and_left_out(editions):
     rows = editions(np.stack([CELLS, CELLS], axis=-1))
-    made = nowcast(epibase.read(rows.query("region == 'A' or as_of < '2024-01-20'")), **QUICK)
+    data = epibase.read(rows.query("region == 'A' or as_of < '2024-01-20'"))
+    made = nowcast(data, **QUICK)
     assert set(made.to_frame()["region"]) == {"A"}
     assert "No nowcast for B" in made.warnings[0]
+    result = nowcast(data, first="2024-02-05", last="2024-02-08", **QUICK)
+    assert result.warnings == (f"2024-02-05, 2024-02-06 and 2 more: {made.warnings[0]}",)
 
 
 def test_days_since_the_last_edition_are_nowcast_too(editions):

@@ -8,6 +8,7 @@ import numpy as np
 
 from epibase._core.errors import InputError
 from epibase._data.data import EpiData
+from epibase._nowcast.backlog import without_backlog
 from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.editions import NoTriangle, edition_rows, has_editions, laid_out
 from epibase._nowcast.triangle import GRACE, Triangle
@@ -47,17 +48,23 @@ def triangle_of(
     if delay is None:
         _check_editions(whole, data)
     if max_delay is not None:
-        return whole.up_to(_stated_end(whole, max_delay, learned=delay is None))
+        longest = _stated_end(whole, max_delay, learned=delay is None)
+    else:
+        longest = _found_end(whole, reach, delay, data)
+    return without_backlog(whole.up_to(longest), _FEWEST_EDITIONS)
+
+
+def _found_end(whole: Triangle, reach: int, delay: StatedDelay | None, data: EpiData) -> int:
     longest = _end_of_revisions(whole, reach)
     if delay is not None:
-        complete = delay.completeness(step, whole.delay_days) >= 1 - _NEGLIGIBLE
+        complete = delay.completeness(whole.step, whole.delay_days) >= 1 - _NEGLIGIBLE
         longest = max(longest, int(np.argmax(complete)), 1)
     elif not longest:
         raise NoTriangle(
             f"No edition up to {data.origin:%Y-%m-%d} changes a recent value of an earlier one, "
             f"so there is no delay to learn. If the counts are still incomplete, {_STATE_IT}"
         )
-    return whole.up_to(longest)
+    return longest
 
 
 def can_learn(triangle: Triangle) -> bool:
@@ -65,12 +72,17 @@ def can_learn(triangle: Triangle) -> bool:
     return len(triangle.editions) >= _FEWEST_EDITIONS and triangle.followed >= triangle.longest
 
 
-def check_delays_end(triangle: Triangle) -> None:
-    """Refuse a triangle whose oldest dates are still filling, as the rest cannot be known."""
+def still_filling(triangle: Triangle) -> bool:
+    """Whether even the oldest dates are getting reports, so that the rest cannot be known."""
     seen = triangle.followed
     late = triangle.revision_by_delay[seen - seen // 4 :].sum()
-    if seen + 2 >= len(triangle.dates) and late > _STILL_COMING:
-        days = triangle.delay_days[seen]
+    return bool(seen + 2 >= len(triangle.dates) and late > _STILL_COMING)
+
+
+def check_delays_end(triangle: Triangle) -> None:
+    """Refuse a triangle that is `still_filling`."""
+    if still_filling(triangle):
+        days = triangle.delay_days[triangle.followed]
         raise NoTriangle(
             f"The reporting triangle is too short: no date has been followed for more than {days} "
             "days, and reports are still coming in by then. Say "
@@ -90,11 +102,12 @@ def _check_editions(whole: Triangle, data: EpiData) -> None:
 
 def _end_of_revisions(whole: Triangle, reach: int) -> int:
     """The last delay with a revision; if they go on and on, that after which few are left."""
-    revision = whole.revision_by_delay
-    last = int(np.flatnonzero(revision).max(initial=0))
+    # A change after a gap between editions may have come at the gap's first delay.
+    changed = np.abs(whole.changes[:, 1:]) > 0
+    last = int(whole.latest_delay[:, :-1][changed].max(initial=-1)) + 1
     if last <= reach:
         return last
-    so_far = revision[: reach + 1].cumsum()
+    so_far = whole.revision_by_delay[: reach + 1].cumsum()
     return int(np.argmax(so_far >= (1 - _NEGLIGIBLE) * so_far[-1]))
 
 

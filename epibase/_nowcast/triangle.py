@@ -27,6 +27,7 @@ class Triangle:
         step: The days of a period, 1 or 7.
         offset: The days from the end of a period to the edition that counts as its delay 0.
         counts: Whether the values count people, and so have counting noise.
+        after_backlog: Whether editions from before reporting was under way were left out.
     """
 
     dates: pd.DatetimeIndex
@@ -37,6 +38,7 @@ class Triangle:
     step: int
     offset: int
     counts: bool
+    after_backlog: bool = False
 
     @property
     def longest(self) -> int:
@@ -52,6 +54,11 @@ class Triangle:
     def editions(self) -> np.ndarray:
         """The periods in which there was an edition, as positions among the dates."""
         return np.flatnonzero(self.published.any(axis=1))
+
+    @property
+    def first_edition(self) -> pd.Timestamp:
+        """The day of the first edition."""
+        return self.dates[self.editions[0]] + pd.Timedelta(days=self.offset)
 
     @property
     def open_dates(self) -> int:
@@ -77,7 +84,9 @@ class Triangle:
     def revision_by_delay(self) -> np.ndarray:
         """The mean size of the change at each delay, up or down, as a share of the totals."""
         sizes = np.abs(np.nan_to_num(self.reported))[:, None] * np.isfinite(self.changes)
-        moved = np.nansum(np.abs(self.changes), axis=(0, 2))
+        # A change after a gap between editions has built up over all the delays of the gap.
+        gaps = np.diff(self.latest_delay, axis=1, prepend=-1).clip(1)
+        moved = np.nansum(np.abs(self.changes) / gaps, axis=(0, 2))
         return moved / np.maximum(sizes.sum(axis=(0, 2)), np.maximum(moved, 1e-300))
 
     def up_to(self, longest: int) -> Triangle:

@@ -11,7 +11,9 @@ nav:
       - hybrid.md
       - ilm.md
       - ilm-parts.md
+      - individuals.md
       - reproduction.md
+      - checks.md
       - choosing-a-method.md
   - nowcasting.md
   - backtests.md

@@ -12,6 +12,7 @@ from epibase._forecast.fitting import FittedModel, Model
 from epibase._forecast.forecast import QUANTILES, Forecast
 from epibase._io.fetch import fetch
 from epibase._io.hubverse import write_hubverse
+from epibase._io.individuals import read_contacts, read_individuals
 from epibase._io.read.data import read
 from epibase._io.read.flows import read_flows
 from epibase._io.read.forecasts import read_forecasts
@@ -20,6 +21,7 @@ from epibase._nowcast.backtest import NowcastBacktest
 from epibase._nowcast.front import nowcast
 from epibase._nowcast.nowcaster import Nowcaster
 from epibase._nowcast.result import Nowcast
+from epibase._nowcast.revisions import revisions
 
 __all__ = [
     "QUANTILES",
@@ -44,10 +46,13 @@ __all__ = [
     "fetch",
     "nowcast",
     "read",
+    "read_contacts",
     "read_distances",
     "read_flows",
     "read_forecasts",
+    "read_individuals",
     "read_regions",
+    "revisions",
     "scores",
     "write_hubverse",
 ]

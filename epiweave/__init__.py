@@ -32,11 +32,25 @@ if TYPE_CHECKING:
     from epiweave._models import model
     from epiweave._results import load, write
     from hybrid import Hybrid, Scenario
-    from ilm_bayes import ILM, Classifier, Neural, Nuts, Priors, Regions, Svi, rt
+    from ilm_bayes import (
+        ILM,
+        Abc,
+        Classifier,
+        IndividualILM,
+        Individuals,
+        Neural,
+        Nuts,
+        Pmcmc,
+        Priors,
+        Regions,
+        Svi,
+        rt,
+    )
     from simlr_pgm import Simlr, SimlrBayes, TfvSir
 
 __all__ = [
     "ILM",
+    "Abc",
     "Backtest",
     "Boosted",
     "Classifier",
@@ -46,11 +60,14 @@ __all__ = [
     "FittedEnsemble",
     "Forecast",
     "Hybrid",
+    "IndividualILM",
+    "Individuals",
     "InputError",
     "Neural",
     "Nowcast",
     "Nowcaster",
     "Nuts",
+    "Pmcmc",
     "Priors",
     "Regions",
     "Scenario",

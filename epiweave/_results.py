@@ -25,8 +25,8 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
         The path of the report.
     """
     # The pages need Matplotlib, which `load` does not.
+    from epiweave._report import comparison as ilm_pages
     from epiweave._report import hybrid as hybrid_pages
-    from epiweave._report import ilm as ilm_pages
     from epiweave._report.folder import OutFolder
     from epiweave._report.forecast import write_backtest, write_forecast
     from epiweave._report.nowcast import write_nowcast, write_nowcast_backtest

@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epibase import EpiData, InputError
+from epibase import EpiData, InputError, revisions
 from epibase._core import PathLike, Progress, child_seed, run_tasks
 from epibase._data import require_counts
 from epibase._forecast import at_origin
-from epibase._nowcast import revisions
 from ilm_bayes._methods.nuts import Nuts
 from ilm_bayes._model.placeless import placeless_model, placeless_priors
 from ilm_bayes._results.reproduction import Reproduction

@@ -58,5 +58,7 @@ def surface():
 
 def test_the_public_surface_is_the_pinned_one():
     pinned, found = set(PINNED.read_text("utf-8").splitlines()), set(surface())
-    assert sorted(pinned - found) == [], "these were promised"
+    # An argument that has gained a default may still be given.
+    kept = found | {line.replace("=…)", ")") for line in found}
+    assert sorted(pinned - kept) == [], "these were promised"
     assert sorted(found - pinned) == [], f"if these are meant to be public, add them to {PINNED}"

@@ -6,6 +6,13 @@ Other packages may use the names below, and nothing deeper.
 from epibase._core.arviz import import_arviz, to_arviz
 from epibase._core.cluster import ClusterError
 from epibase._core.dates import DAY, WEEK, DateLike, as_date
+from epibase._core.delays import (
+    LONGEST_DAYS,
+    Lags,
+    is_distribution,
+    lag_weights,
+    shared_between_steps,
+)
 from epibase._core.display import number, summary_html, table_html
 from epibase._core.errors import check_choice, check_range, some_of, suggest
 from epibase._core.extras import require
@@ -18,6 +25,7 @@ from epibase._core.tasks import Progress, child_rng, child_seed, run_tasks
 
 __all__ = [
     "DAY",
+    "LONGEST_DAYS",
     "MAX_DRAWS",
     "MAX_HORIZON_WEEKS",
     "MAX_JOBS",
@@ -25,6 +33,7 @@ __all__ = [
     "WEEK",
     "ClusterError",
     "DateLike",
+    "Lags",
     "PathLike",
     "Prior",
     "Progress",
@@ -42,10 +51,13 @@ __all__ = [
     "distribution_from_text",
     "fingerprint",
     "import_arviz",
+    "is_distribution",
+    "lag_weights",
     "load",
     "number",
     "require",
     "run_tasks",
+    "shared_between_steps",
     "some_of",
     "suggest",
     "summary_html",

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from epibase._core.delays import StatedDelay
 from epibase._core.errors import InputError
 from epibase._data.data import EpiData
 from epibase._nowcast.backlog import without_backlog
-from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.editions import NoTriangle, edition_rows, has_editions, laid_out
 from epibase._nowcast.triangle import GRACE, Triangle
 

@@ -6,13 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from epibase._core.delays import LONGEST_DAYS, StatedDelay
 from epibase._core.errors import InputError, check_choice, check_range
 from epibase._core.limits import MAX_DRAWS
 from epibase._core.settings import Settings
 from epibase._core.tasks import child_rng
 from epibase._data.data import EpiData
 from epibase._nowcast.assembly import assemble
-from epibase._nowcast.delays import LONGEST_DAYS, StatedDelay
 from epibase._nowcast.plan import BAYES, ENSEMBLE, LADDER, Plan, plan_for
 from epibase._nowcast.result import Nowcast
 

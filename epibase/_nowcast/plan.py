@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from epibase._core.delays import StatedDelay
 from epibase._core.errors import InputError, some_of
 from epibase._data.data import EpiData
 from epibase._data.kinds import COUNT, SHARES, plural
-from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.extent import can_learn, check_delays_end, triangle_of
 from epibase._nowcast.triangle import Triangle
 

@@ -11,7 +11,9 @@ import typer
 from epiweave._cli import data as _data_commands
 from epiweave._cli import forecast as _forecast_commands
 from epiweave._cli import study as _study_commands
+from epiweave._cli.calibrate import calibrate
 from epiweave._cli.ilm import compare, fit
+from epiweave._cli.individuals import fit_individuals
 from epiweave._cli.nowcast import nowcast
 from epiweave._cli.rt import rt
 from epiweave._cli.scenario import scenario
@@ -32,7 +34,9 @@ app.command()(_forecast_commands.backtest)
 app.command()(nowcast)
 app.command()(scenario)
 app.command()(fit)
+app.command()(fit_individuals)
 app.command()(compare)
+app.command()(calibrate)
 app.command()(rt)
 app.command()(_study_commands.reproduce)
 

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epibase import InputError
+from epibase import InputError, read_individuals
 from epibase._core import DAY, Stored, as_date, check_range, summary_html
-from epibase._io.individuals import read_individuals
 from ilm_bayes._model.outbreak import MAX_STEPS
 
 MOST_INDIVIDUALS = 10_000

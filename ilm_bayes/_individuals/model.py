@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from epibase import InputError
+from epibase import InputError, read_contacts
 from epibase._core import MAX_SIMULATIONS, Settings, check_choice, check_range, some_of, suggest
-from epibase._io.individuals import read_contacts
 from ilm_bayes._individuals import population as _population
 from ilm_bayes._individuals.data import TIMES, Individuals
 from ilm_bayes._individuals.exposure import Exposure, expose

@@ -8,8 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from epibase import EpiData
-from epibase._nowcast import revisions
+from epibase import EpiData, revisions
 from ilm_bayes._model.outbreak import Outbreak, match_regions
 from ilm_bayes._structure.reporting import StillComing
 

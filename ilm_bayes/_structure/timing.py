@@ -10,8 +10,16 @@ from typing import Any
 import numpy as np
 
 from epibase import InputError
-from epibase._core import Prior, StandardPrior, check_range
-from epibase._nowcast import LONGEST_DAYS, Lags, is_distribution, lag_weights, shared_between_steps
+from epibase._core import (
+    LONGEST_DAYS,
+    Lags,
+    Prior,
+    StandardPrior,
+    check_range,
+    is_distribution,
+    lag_weights,
+    shared_between_steps,
+)
 from ilm_bayes._structure.parameters import MEANINGS, Parameter
 from ilm_bayes._structure.part import (
     Array,

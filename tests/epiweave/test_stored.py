@@ -86,6 +86,13 @@ def test_stored_walks_forecast_and_give_r_as_then():
     pd.testing.assert_frame_equal(forecaster.forecast().summary(), ahead.summary())
 
 
+def test_a_stored_fit_to_individuals_traces_and_simulates_as_then():
+    fit = ew.load(STORED / "format-2/individuals.epw")
+    then = store.load(STORED / "format-2/individuals-results.epw")
+    pd.testing.assert_frame_equal(fit.sources(), then["sources"], check_dtype=False)
+    np.testing.assert_array_equal(fit.predict(), then["predicted"])
+
+
 def test_a_stored_network_gives_the_draws_that_it_gave_then():
     pytest.importorskip("sbi")
     then = format_1("neural-fit")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epibase._core.delays import StatedDelay
 from epibase._core.errors import InputError, some_of
 from epibase._core.priors import Prior
 from epibase._nowcast.bayes.effects import Priors, default_priors
@@ -15,7 +16,6 @@ from epibase._nowcast.bayes.laplace import Laplace
 from epibase._nowcast.bayes.posterior import Posterior
 from epibase._nowcast.bayes.sampling import draw
 from epibase._nowcast.bayes.streams import Stream, log_waiting, streams_of
-from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.triangle import Triangle
 
 if TYPE_CHECKING:

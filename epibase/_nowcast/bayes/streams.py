@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from epibase._core.delays import StatedDelay
 from epibase._nowcast.bayes.effects import Effect, curve_effects, delay_effects, fall_effects
-from epibase._nowcast.delays import StatedDelay
 from epibase._nowcast.triangle import Triangle, carried_on
 
 _TINY = 1e-10

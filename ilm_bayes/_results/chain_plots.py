@@ -69,7 +69,8 @@ def _by_arviz_1(arviz: Any, kind: str, data: Any, count: int, diverged: bool) ->
         drawn = getattr(arviz, f"plot_{kind}")(data, col_wrap=_COLUMNS, **options)
     figure = drawn.viz["figure"].item()
     pyplot.close(figure)
-    figure._repr_png_ = lambda: style.png(figure, dpi=80)
+    # So that it shows itself in a notebook, like our others.
+    figure.__class__ = style.Plot
     return _with_small_type(figure)
 
 

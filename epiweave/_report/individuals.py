@@ -70,7 +70,7 @@ def add_fit(folder: OutFolder, page: Page, fit: IndividualFit) -> None:
         page.text(f"Nobody is infectious at the end, so the remaining {len(risks):,} are safe.")
     else:
         page.text(
-            f"Of the {len(risks):,} who remain, about {number(risks['risk'].sum())} would "
+            f"Of the {len(risks):,} who remain, about {risks['risk'].sum():,.0f} would "
             "be infected in the next step."
         )
         if placed:

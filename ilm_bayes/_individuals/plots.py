@@ -35,7 +35,10 @@ def _map(data: Individuals) -> tuple[Figure, Axes, pd.DataFrame, float]:
     places += (
         np.column_stack([np.cos(angle), np.sin(angle)]) * reach * (count > 1).to_numpy()[:, None]
     )
-    figure, (ax,) = style.panels(height=5.6)
+    wide, high = np.ptp(places.to_numpy(), axis=0)
+    figure, (ax,) = style.panels(
+        height=float(np.clip(0.8 + 7.5 * high / max(wide, 1e-9), 2.4, 5.6))
+    )
     ax.grid(False)
     ax.set(xlabel=names[0], ylabel=names[1])
     ax.set_aspect(1 if names[0] == "x" else 1 / np.cos(np.radians(places["latitude"].mean())))

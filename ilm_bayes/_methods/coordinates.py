@@ -138,6 +138,7 @@ class Coordinates(Stored):
             p["alpha1"] = p["alpha1"] * np.maximum(p["alpha0"], 1e-300)
         return p
 
+    @np.errstate(all="ignore")
     def log_prior(self, position: np.ndarray) -> np.ndarray:
         """The priors' log density in these coordinates.
 
@@ -154,6 +155,5 @@ class Coordinates(Stored):
                 slope = (moved[name] - stated[name]) / _NUDGE
             else:
                 slope = (self.values(name, position[:, i] + _NUDGE) - stated[name]) / _NUDGE
-            with np.errstate(divide="ignore", invalid="ignore"):
-                total += self.priors[name].log_density(stated[name]) + np.log(np.abs(slope))
+            total += self.priors[name].log_density(stated[name]) + np.log(np.abs(slope))
         return total

@@ -27,7 +27,7 @@ from epibase._core import (
 from ilm_bayes._checks.verdict import judged
 from ilm_bayes._individuals.data import Individuals
 from ilm_bayes._methods.coordinates import Coordinates
-from ilm_bayes._methods.features import observed_features, simulate_in_batches, strangeness
+from ilm_bayes._methods.features import closest, observed_features, simulate_in_batches, strangeness
 from ilm_bayes._methods.method import BuiltIn, Data, Fit, fit_type
 from ilm_bayes._methods.neural import network as _network
 from ilm_bayes._methods.neural.rounds import Proposal, reweigh
@@ -39,6 +39,12 @@ _USUAL_ROUNDS, _LEAST_A_ROUND = 4, 2_500
 # Draws of the network from which a round's answer is resampled.
 _CANDIDATES = 20_000
 _LEAST_EFFECTIVE = 200
+# The shares of a round's simulations, closest to the data, that its network learns from.
+_KEPT_AT_FIRST, _KEPT_LATER = 0.05, 0.12
+# Simulating is far cheaper than training, so rounds simulate so many times `simulations`.
+_SIMULATED_FOR_ONE = 5
+# Below this log prior density, parameters may overflow the simulator.
+_ABSURD = -300
 _FEWEST_SIMULATIONS = 200
 
 
@@ -51,7 +57,8 @@ class Neural(BuiltIn):
     answers for any data of the same shape in a fraction of a second.
 
     Attributes:
-        simulations: Epidemics to train on, in all rounds together.
+        simulations: Epidemics to train on. In rounds, five times as many are simulated in all,
+            and only those closest to the data are trained on.
         epochs: The most passes over them; training also stops when it no longer improves.
         draws: Posterior draws.
         rounds: By default 4 in `fit`, while `calibrate` trains once for all its outbreaks.
@@ -79,12 +86,57 @@ class Neural(BuiltIn):
         began, outbreak = time.perf_counter(), self.model._observe_for(self.priors, data)
         rounds = self.rounds or min(_USUAL_ROUNDS, max(self.simulations // _LEAST_A_ROUND, 1))
         rounds = min(rounds, self.simulations // _FEWEST_SIMULATIONS)
-        first = replace(self, simulations=self.simulations // rounds, rounds=1)
-        trained = first.train(outbreak, seed=seed, **work)
-        fit = trained.fit(outbreak, seed=seed)
         if rounds > 1:
-            fit = _sharpen(trained, fit, rounds - 1, seed, work)
-        return replace(fit, seconds=time.perf_counter() - began, simulations=self.simulations)
+            fit = self._in_rounds(outbreak, rounds, seed, work)
+        else:
+            fit = self.train(outbreak, seed=seed, **work).fit(outbreak, seed=seed)
+        count = self.simulations * (_SIMULATED_FOR_ONE if rounds > 1 else 1)
+        return replace(fit, seconds=time.perf_counter() - began, simulations=count)
+
+    def _in_rounds(self, data: Data, rounds: int, seed: int, work: Mapping[str, Any]) -> Fit:
+        """Each network learns the posterior under its round's proposal, and is then reweighed."""
+        require("sbi", "neural")
+        model, priors, outbreak = self._prepare(data)
+        coordinates = Coordinates(model, priors, priors.free, 0.6 * outbreak.steps)
+        observed, rng = observed_features(model, outbreak), child_rng(seed, "rounds")
+        count = _SIMULATED_FOR_ONE * self.simulations // rounds
+        answer = coordinates.forward(priors.sample(count, seed=seed))
+        for number in range(rounds):
+            own, proposal = child_seed(seed, "round", number), Proposal.around(answer)
+            whitened = proposal.sample(count, rng) if number else proposal.whiten(answer)
+            whitened = whitened[coordinates.log_prior(proposal.position(whitened)) > _ABSURD]
+            parameters = pd.DataFrame(coordinates.backward(proposal.position(whitened)))
+            features = simulate_in_batches(model, outbreak, parameters, own, "neural", work)
+            if not number:
+                _extrapolating(strangeness(features[:_KEPT_SIMULATIONS], observed))
+            # A choice by the curves alone leaves the posterior as it is, and keeps the network from
+            # answering with epidemics that are nothing like the data.
+            share = _KEPT_LATER if number else _KEPT_AT_FIRST
+            near = closest(model, features, observed, max(int(share * count), _FEWEST_SIMULATIONS))
+            notes = _extrapolating(
+                strangeness(features[near][:_KEPT_SIMULATIONS], observed), may_refuse=False
+            )
+            weights, scales = _learn(whitened[near], features[near], self.epochs, own, work)
+            found = _network.draw(
+                _network.rebuild(weights, scales), scales, observed, _CANDIDATES, own
+            )
+            positions = proposal.position(found)
+            log_prior = coordinates.log_prior(positions)
+            log_weights = (
+                log_prior - proposal.log_density(found) if number else np.zeros(len(found))
+            )
+            log_weights[~(log_prior > _ABSURD)] = -np.inf
+            answer, effective = reweigh(positions, log_weights, max(_CANDIDATES, self.draws), rng)
+        check = judged(
+            "reweighting",
+            effective >= _LEAST_EFFECTIVE,
+            f"Reweighed to the prior, the last round's draws are worth {effective:,.0f}.",
+            "That is too few for intervals. Ask for more simulations, or fewer rounds.",
+        )
+        draws = {name: x[None] for name, x in coordinates.backward(answer[: self.draws]).items()}
+        return fit_type(model)(
+            self.name, model, priors, outbreak, draws, seed=seed, notes=notes, _own_checks=(check,)
+        )
 
     def train(
         self,
@@ -150,12 +202,7 @@ class NeuralPosterior(Stored):
         began = time.perf_counter()
         model, outbreak = self._like_its_own(data)
         observed = observed_features(model, outbreak)
-        strange = strangeness(self._simulated, observed)
-        if not strange <= _STOP_ABOVE:
-            raise InputError(
-                f"{_complaint(strange)}, so the network's answer would mean nothing. "
-                "Check the start date, widen the priors, or use nuts."
-            )
+        notes = _extrapolating(strangeness(self._simulated, observed))
         positions = _network.draw(self._network, self._scales, observed, self.method.draws, seed)
         draws = self._coordinates.backward(positions)
         return fit_type(model)(
@@ -166,7 +213,7 @@ class NeuralPosterior(Stored):
             draws={name: values[None] for name, values in draws.items()},
             seed=seed,
             seconds=time.perf_counter() - began,
-            notes=_extrapolating(strange),
+            notes=notes,
         )
 
     def _like_its_own(self, data: Any) -> tuple[Any, Any]:
@@ -216,46 +263,16 @@ def _learn(
     ], scales
 
 
-def _sharpen(
-    first: NeuralPosterior, fit: Fit, rounds: int, seed: int, work: Mapping[str, Any]
-) -> Fit:
-    """The later rounds. Each network learns the posterior under its proposal, and is reweighed."""
-    coordinates, method, rng = first._coordinates, first.method, child_rng(seed, "rounds")
-    observed = observed_features(fit.model, fit.outbreak)
-    answer = _network.draw(first._network, first._scales, observed, _CANDIDATES, seed)
-    for own in (child_seed(seed, "round", number) for number in range(rounds)):
-        proposal = Proposal.around(answer)
-        whitened = proposal.sample(method.simulations, rng)
-        parameters = pd.DataFrame(coordinates.backward(proposal.position(whitened)))
-        features = simulate_in_batches(fit.model, first._pattern, parameters, own, "neural", work)
-        weights, scales = _learn(whitened, features, method.epochs, own, work)
-        found = _network.draw(_network.rebuild(weights, scales), scales, observed, _CANDIDATES, own)
-        positions = proposal.position(found)
-        log_weights = coordinates.log_prior(positions) - proposal.log_density(found)
-        answer, effective = reweigh(positions, log_weights, max(_CANDIDATES, method.draws), rng)
-    check = judged(
-        "reweighting",
-        effective >= _LEAST_EFFECTIVE,
-        f"Reweighed to the prior, the last round's draws are worth {effective:,.0f}.",
-        "That is too few for intervals. Ask for more simulations, or fewer rounds.",
+def _extrapolating(strange: float, *, may_refuse: bool = True) -> tuple[str, ...]:
+    """A warning if the data are unlike the simulations, and a refusal if they are far from all."""
+    complaint = (
+        f"The curves are unlike the simulations ({strange:.1f} times as far from the nearest as "
+        "simulations are from each other)"
     )
-    strange = strangeness(features[:_KEPT_SIMULATIONS], observed)
-    draws = coordinates.backward(answer[: method.draws])
-    return replace(
-        fit,
-        draws={name: values[None] for name, values in draws.items()},
-        notes=_extrapolating(strange),
-        _own_checks=(check,),
-    )
-
-
-def _complaint(strange: float) -> str:
-    return (
-        f"The curves are unlike the simulations "
-        f"({strange:.1f} times as far from the nearest as simulations are from each other)"
-    )
-
-
-def _extrapolating(strange: float) -> tuple[str, ...]:
+    if may_refuse and not strange <= _STOP_ABOVE:
+        raise InputError(
+            f"{complaint}, so the network's answer would mean nothing. Check the start date, widen "
+            "the priors, or use nuts."
+        )
     advice = "so the network is extrapolating. Check the model, or use nuts."
-    return (f"{_complaint(strange)}, {advice}",) if strange > _WARN_ABOVE else ()
+    return (f"{complaint}, {advice}",) if strange > _WARN_ABOVE else ()

@@ -31,6 +31,10 @@ class Proposal(NamedTuple):
         """The positions that whitened draws stand for."""
         return np.asarray(self.centre + whitened @ self.root.T)
 
+    def whiten(self, positions: np.ndarray) -> np.ndarray:
+        """The inverse of `position`."""
+        return np.linalg.solve(self.root, (positions - self.centre).T).T
+
     def log_density(self, whitened: np.ndarray) -> np.ndarray:
         """Up to a constant."""
         power = (_TAILS + len(self.centre)) / 2

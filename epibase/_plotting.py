@@ -25,6 +25,7 @@ COLOURS = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, GREY)
 MOST_PANELS = 60
 """A figure shows the largest regions up to this number."""
 _WIDTH = 9.0
+_MOST_FITTED = 20
 
 
 class Plot(Figure):
@@ -66,7 +67,12 @@ def panels(
         columns = 1 if count == 1 else 2 if count <= 4 else 3 if count <= 12 else 4
     rows = math.ceil(count / columns)
     height = height or (3.8, 2.9, 2.3, 1.8)[min(columns, 4) - 1]
-    figure = Plot(figsize=(_WIDTH, rows * height + 0.4), layout="constrained")
+    tall = rows * height + 0.4
+    # Fitting many panels around their labels takes seconds, so those get fixed margins.
+    fixed = count > _MOST_FITTED
+    figure = Plot(figsize=(_WIDTH, tall), layout=None if fixed else "constrained")
+    if fixed:
+        figure.subplots_adjust(0.085, 0.8 / tall, 0.985, 1 - 0.95 / tall, wspace=0.26, hspace=0.62)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).ravel())
     for spare in axes[count:]:
         spare.remove()
@@ -76,12 +82,15 @@ def panels(
         ax.grid(axis="y", color="#E6E6E6", linewidth=0.6)
         ax.set_axisbelow(True)
         ax.tick_params(labelsize=9 if columns < 3 else 7.5)
+        if fixed:
+            ax.xaxis.set_label_coords(0.5, -0.2)
+            ax.yaxis.set_label_coords(-0.2, 0.5)
     return figure, axes[:count]
 
 
 def title(ax: Axes, text: object) -> None:
     """Name a panel."""
-    ax.set_title(plain(text), fontsize=10, loc="left")
+    ax.set_title(plain(text), fontsize=10, loc="left", y=1.0)
 
 
 def date_axis(ax: Axes, ticks: int = 5) -> None:
@@ -104,7 +113,7 @@ def count_axis(ax: Axes) -> None:
         return f"{value:g}"
 
     ax.set_ylim(bottom=0)
-    ax.yaxis.set_major_locator(ticker.MaxNLocator(5))
+    ax.yaxis.set_major_locator(ticker.MaxNLocator(3 if len(ax.figure.axes) > _MOST_FITTED else 5))
     ax.yaxis.set_major_formatter(ticker.FuncFormatter(short))
 
 
@@ -126,11 +135,14 @@ def fan(ax: Axes, x: ArrayLike, quantiles: Mapping[float, ArrayLike], color: str
 
 def finish(figure: Figure, xlabel: str = "", ylabel: str = "", *, legend: bool = True) -> None:
     """Label the axes once for all panels, and put one legend above them."""
+    fixed = len(figure.axes) > _MOST_FITTED
     if len(figure.axes) == 1:
         figure.axes[0].set(xlabel=xlabel, ylabel=ylabel)
     else:
-        figure.supxlabel(xlabel, fontsize=10)
-        figure.supylabel(ylabel, fontsize=10)
+        figure.supxlabel(
+            xlabel, fontsize=10, **({"y": 0.1 / figure.get_figheight()} if fixed else {})
+        )
+        figure.supylabel(ylabel, fontsize=10, **({"x": 0.008} if fixed else {}))
     entries: dict[str, Any] = {}
     for ax in figure.axes:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
@@ -139,7 +151,7 @@ def finish(figure: Figure, xlabel: str = "", ylabel: str = "", *, legend: bool =
         figure.legend(
             entries.values(),
             entries.keys(),
-            loc="outside upper center",
+            loc="upper center" if fixed else "outside upper center",
             ncols=len(entries) if sum(len(label) + 8 for label in entries) < 125 else 4,
             frameon=False,
             fontsize=9,

@@ -98,7 +98,8 @@ def score(forecast: Forecast, data: EpiData, levels: Sequence[float] | None = No
     The truth is the latest edition, unrepaired; a week whose total is negative or incomplete is
     not scored. WIS uses `levels`, by default those that all models with intervals share, so that
     they are compared on equal terms. `crps` comes from the draws where the forecast has them, else
-    from each model's own quantiles. `ape` is in % and is empty where the truth is 0.
+    from each model's own quantiles. `ape` is in % and is empty where the truth is 0. `log_wis` is
+    the WIS of log(1 + value).
     """
     wide = forecast._wide()
     table = wide.index.to_frame(index=False).assign(point=wide.pop("point").to_numpy())
@@ -129,6 +130,8 @@ def score(forecast: Forecast, data: EpiData, levels: Sequence[float] | None = No
         low, high = wide.reindex(columns=[tail, round(1 - tail, 4)]).to_numpy().T
         inside = (low <= truth) & (truth <= high)
         table[f"coverage_{width}"] = np.where(np.isnan(low + high), np.nan, inside)
+    logs = np.log1p(wide.reindex(columns=levels).clip(lower=0))
+    table["log_wis"] = wis(np.log1p(truth), logs, levels).wis
     return table[[*KEYS, *table.columns.drop(KEYS)]]
 
 

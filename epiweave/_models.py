@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from epibase import Boosted, DampedTrend, InputError, Model, Slow
+from epibase._baselines import Adaptive, Seasons
 from epibase._core import Prior, check_choice
 from epiweave._ensemble.model import Ensemble
 from hybrid import Hybrid
@@ -24,6 +25,8 @@ _MODELS: dict[str, Any] = {
         SimlrBayes,
         Hybrid,
         Boosted,
+        Adaptive,
+        Seasons,
         DampedTrend,
         Ensemble,
         ILMForecaster,

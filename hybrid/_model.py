@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epibase import QUANTILES, EpiData, Forecast, InputError
+from epibase._baselines import from_real_time, in_real_time
 from epibase._core import (
     PathLike,
     Progress,
@@ -124,6 +125,7 @@ class Hybrid(Settings):
             cleaning=(NegativeToMissing(), FillGaps()),
         )
 
+    @in_real_time
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedHybrid:
         """Invert and learn from `data` up to its origin."""
         training, inversions, context = self._pose(data)
@@ -188,6 +190,7 @@ class FittedHybrid(Fitted):
     _earlier: tuple[BetaRegressions, ...]
     _seed: int
 
+    @from_real_time
     def forecast(self, horizon: int = 4, *, given: EpiData | None = None) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead.
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from epibase import EpiData, Forecast, InputError
+from epibase._baselines import from_real_time, on_nowcast
 from epibase._core import DAY, MAX_DRAWS, Settings, check_range, child_rng, child_seed, some_of
 from epibase._forecast import FitContext, Fitted, check_horizon, prepare
 from epibase.cleaning import CapDumps, CleaningStep, DropBacklog, NegativeToMissing, SpreadBatches
@@ -74,6 +75,7 @@ class ILMForecaster(Settings):
             if not isinstance(given := getattr(self, name), Interval | None):
                 object.__setattr__(self, name, Interval(given))
 
+    @on_nowcast
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedILMForecaster:
         """Fit the target regions, in groups of like size, each topped up with its siblings."""
         cleaned, context = prepare(data, self.cleaning, columns=["cases"])
@@ -91,8 +93,7 @@ class ILMForecaster(Settings):
                 notes.append(f"The chains disagree for {some_of(targets)}. Ask for more draws.")
         if not fits:
             raise InputError(next(iter(refused.values())))
-        # The shared notes speak of filling a gap, which this model forecasts through.
-        context = replace(context, notes=()).noting(notes, refused)
+        context = context.noting(notes, refused)
         return FittedILMForecaster(self, context, tuple(fits), tuple(groups))
 
     def _fit_group(self, data: EpiData, group: Sequence[str], seed: int) -> ILMFit:
@@ -166,6 +167,7 @@ class FittedILMForecaster(Fitted):
     # For each fit, its regions' names; empty for one that is no target.
     _names: tuple[tuple[str, ...], ...]
 
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead, with sample paths."""
         check_horizon(horizon)

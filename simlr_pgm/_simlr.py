@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epibase import EpiData, Forecast, InputError
+from epibase._baselines import from_real_time, in_real_time
 from epibase._core import WEEK, Settings, check_choice, child_rng, some_of
 from epibase._forecast import FitContext, Fitted, at_origin, check_horizon, each_region
 from simlr_pgm._network.mixture import Mixture
@@ -49,6 +50,7 @@ class Simlr(Settings):
     def __post_init__(self) -> None:
         check_choice("setting for policy", self.policy, ("auto", "observed", "predicted"))
 
+    @in_real_time
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedSimlr:
         """Fit the trend expert, train the urgency network and read the recent policy changes."""
         trend = self.trend.fit(data, seed=seed)
@@ -110,6 +112,7 @@ class FittedSimlr(Fitted):
         trend = self.trend._trends[region]
         return Mixture(trend, self._evidence[region], self.model.tables, self.urgency)
 
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead.
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from epibase import scores
-from epibase._backtest.leaderboard import leaderboard
+from epibase._backtest.leaderboard import MOST_SHOWN, default_baseline, leaderboard
 from epibase._backtest.rivals import admitted
 from epibase._core.dates import WEEK, DateLike, as_date
 from epibase._core.display import summary_html
@@ -19,8 +19,10 @@ from epibase._core.files import PathLike
 from epibase._core.store import Stored
 from epibase._core.tasks import Progress, child_seed, run_tasks
 from epibase._data.data import EpiData
+from epibase._data.editions import lag_warnings, with_edition_lag
 from epibase._forecast.fitting import Model, check_horizon
 from epibase._forecast.forecast import Forecast, failure_table
+from epibase._io.read.histories import Histories, with_histories
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,17 +41,27 @@ class Backtest(Stored):
 
     forecasts: Forecast
     scores: pd.DataFrame
+    _wholes: tuple[str, ...] = field(default=(), kw_only=True)
 
     def summary(self, by: str | Sequence[str] = "model") -> pd.DataFrame:
         """Mean scores, grouped by any of `model`, `region`, `origin` and `horizon`."""
         return scores.summarise(self.scores, by)
 
     def leaderboard(self, baseline: str | None = None, *, seed: int = 0) -> pd.DataFrame:
-        """Models ranked by WIS relative to `baseline`, with a 90% block-bootstrap interval.
+        """Models ranked as the hubs do, by pairwise relative WIS.
 
-        The default baseline is a hub's baseline model, else `slow`, else the last model.
+        Beside other people's forecasts, a region whose parts are scored too does not count.
+
+        Args:
+            baseline: The model that gets 1. By default a hub's, else `slow`, else the last.
+            seed: Fixes the bootstrap.
+
+        Returns:
+            By model: `relative_wis` with a 90% interval from `low` to `high`, mean scores,
+            `relative_log_wis`, the percentage of the `tasks` that it has, and whether that is
+            enough, at 75, to be `ranked`. Those that are not come last.
         """
-        return leaderboard(self.scores, baseline, seed)
+        return leaderboard(self.scores, baseline, seed, self._wholes)
 
     def to_frame(self) -> pd.DataFrame:
         """The scores, as written to `scores.csv`."""
@@ -69,6 +81,26 @@ class Backtest(Stored):
         refused = len(self.forecasts.failures)
         notes = [f"{refused} forecasts were refused; see .forecasts.failures."] if refused else []
         return summary_html(repr(self), self.leaderboard(), notes)
+
+
+def baseline_of(result: Backtest) -> str:
+    """The model that the leaderboard is relative to by default."""
+    counted = result.scores[~result.scores["region"].isin(result._wholes)]
+    return default_baseline(counted if len(counted) else result.scores)
+
+
+def shown_models(result: Backtest) -> list[str]:
+    """The few that a plot can tell apart: the first, the baseline and the best, in their order."""
+    models = list(result.scores["model"].unique())
+    if len(models) <= MOST_SHOWN:
+        return models
+    wanted = dict.fromkeys([models[0], baseline_of(result), *result.leaderboard().index])
+    return sorted(list(wanted)[:MOST_SHOWN], key=models.index)
+
+
+def uncounted(result: Backtest) -> tuple[str, ...]:
+    """The regions that do not count for the ranking, since their parts do."""
+    return result._wholes
 
 
 def named(models: Models) -> dict[str, Model]:
@@ -147,6 +179,8 @@ def backtest(
     executor: Executor | None = None,
     progress: Progress | None = None,
     checkpoint: PathLike | None = None,
+    edition_lag: int | None = None,
+    history: Histories = (),
 ) -> Backtest:
     """Fit and forecast at weekly origins from `first` to `last`, and score the forecasts.
 
@@ -163,30 +197,60 @@ def backtest(
         executor: A process pool, or a Dask client's `get_executor()`.
         progress: Called with a label, the fits done and the fits in all.
         checkpoint: A folder in which finished fits are kept, so that a second call resumes.
+        edition_lag: As for `read`, whose value it replaces.
+        history: As for `read`, whose histories it adds to.
+
+    Returns:
+        The forecasts and their scores.
     """
-    check_horizon(horizon)
+    data = with_histories(with_edition_lag(data, edition_lag), history)
+    work = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
+    return backtest_at(models, data, weekly_origins(first, last), horizon, seed, others, work)
+
+
+def weekly_origins(first: DateLike, last: DateLike) -> pd.DatetimeIndex:
+    """Every seventh day from the first, up to the last."""
     start, end = as_date(first, "The first origin"), as_date(last, "The last origin")
     if end < start:
         raise InputError(f"The last origin {end:%Y-%m-%d} is before the first. Swap them.")
+    return pd.date_range(start, end, freq=WEEK, unit="ns")
+
+
+def input_warnings(data: EpiData, models: Mapping[str, Model], made: Forecast) -> list[str]:
+    """What was amiss with the edition lag and the histories of these data, before their cut."""
+    took_part = {getattr(models.get(name), "name", name) for name in made.table["model"].unique()}
+    if "members" in made.details:
+        took_part |= set(made.details["members"]["member"])
+    idle = (
+        "--history changed nothing. Only `seasons` learns from it, alone or in `ensemble`, and "
+        "only from two years or more before the origin."
+    )
+    return lag_warnings(data) + ([idle] if data._histories and "seasons" not in took_part else [])
+
+
+def backtest_at(
+    models: Models,
+    data: EpiData,
+    origins: pd.DatetimeIndex,
+    horizon: int,
+    seed: int,
+    others: Iterable[Forecast],
+    work: Mapping[str, Any],
+) -> Backtest:
+    """`backtest` at origins of one weekday; `work` has its executor, progress and checkpoint."""
+    check_horizon(horizon)
+    start, end = origins[0], origins[-1]
     if end > data.origin:
         raise InputError(
             f"The last origin {end:%Y-%m-%d} is after the last cases, of {data.origin:%Y-%m-%d}. "
             "Pick an earlier one."
         )
-    origins = pd.date_range(start, end, freq=WEEK, unit="ns")
     tasks = [
         (name, model, data, origin, horizon, seed)
         for origin in origins
         for name, model in named(models).items()
     ]
-    made = run_tasks(
-        _lean_forecast_at,
-        tasks,
-        executor=executor,
-        progress=progress,
-        label="Backtest",
-        checkpoint=checkpoint,
-    )
+    made = run_tasks(_lean_forecast_at, tasks, label="Backtest", **work)
     rivals, levels = admitted(others, named(models), data, origins, horizon)
     weekly = data.weekly(end=start + WEEK * ((data.origin - start).days // 7))[list(data.targets)]
     observed = weekly.melt(ignore_index=False, var_name="region").dropna().reset_index()
@@ -197,4 +261,14 @@ def backtest(
             f"No forecast can be scored: no whole week after {start:%Y-%m-%d} is in the data. "
             "Pick earlier origins."
         )
-    return Backtest(forecasts, table)
+    scored = set(table["region"].unique()) if rivals else set()
+    wholes = tuple(r for r in sorted(scored) if len(scored.intersection(data.children(r))) > 1)
+    warnings = (*input_warnings(data, named(models), forecasts), *forecasts.warnings)
+    notes = (
+        *forecasts.notes,
+        *(
+            f"As in the hubs, {r} does not count for the ranking, since its parts do."
+            for r in wholes
+        ),
+    )
+    return Backtest(replace(forecasts, notes=notes, warnings=warnings), table, _wholes=wholes)

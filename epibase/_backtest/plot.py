@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epibase import _plotting as style
-from epibase._backtest.leaderboard import default_baseline
+from epibase._backtest.backtest import Backtest, baseline_of, shown_models
 from epibase._core.errors import check_choice, check_range
 from epibase._data.kinds import weekly_label
+from epibase._forecast.forecast import Forecast
 from epibase._forecast.plot import chosen_regions
 
-if TYPE_CHECKING:
-    from epibase._backtest.backtest import Backtest
-
 _MARKERS = "osD^vP*"
+_WIDEST = 3.0
 
 
 def plot_backtest(result: Backtest, kind: str, horizon: int) -> style.Plot:
@@ -41,14 +41,24 @@ def _looks(result: Backtest) -> dict[str, dict[str, Any]]:
             "markersize": 4,
             "label": style.plain(model),
         }
-        for i, model in enumerate(result.scores["model"].unique())
+        for i, model in enumerate(shown_models(result))
     }
+
+
+def _shown_wide(result: Backtest, models: Iterable[str]) -> pd.DataFrame:
+    table = result.forecasts.table
+    return Forecast(table[table["model"].isin(list(models))])._wide().reset_index()
+
+
+def _weekly(series: pd.Series | pd.DataFrame) -> Any:
+    """With empty rows for the weeks that have none, so that no line crosses a summer."""
+    return series.sort_index().asfreq("7D")
 
 
 def _forecasts(result: Backtest, horizon: int) -> style.Plot:
     looks, observed = _looks(result), result.forecasts.observed
-    wide = result.forecasts._wide().reset_index()
-    wide = wide[(wide["horizon"] == horizon) & wide["model"].isin(looks)]
+    wide = _shown_wide(result, looks)
+    wide = wide[wide["horizon"] == horizon]
     regions = chosen_regions(result.forecasts.table, ())
     figure, axes = style.panels(len(regions))
     for ax, region in zip(axes, regions, strict=True):
@@ -59,12 +69,12 @@ def _forecasts(result: Backtest, horizon: int) -> style.Plot:
             ax.plot(past["date"], past["value"], color=style.INK, label="observed", zorder=3)
         for model, path in rows.groupby("model", sort=False):
             look = looks[model] | {"markersize": 2.5 if len(regions) < 5 else 0}
-            ax.plot(path["target_date"], path["point"], linewidth=1, **look)
+            ax.plot(_weekly(path.set_index("target_date")["point"]), linewidth=1, **look)
         # The lines set the scale, so that one wide interval does not flatten them.
         top = 1.25 * ax.get_ylim()[1]
-        first = rows[rows["model"] == next(iter(looks))]
+        first = _weekly(rows[rows["model"] == next(iter(looks))].set_index("target_date"))
         bands = {q: first[q] for q in (0.025, 0.25, 0.75, 0.975) if q in first}
-        style.fan(ax, first["target_date"], bands)
+        style.fan(ax, first.index, bands)
         ax.set_ylim(top=top)
         style.title(ax, region)
         style.date_axis(ax)
@@ -77,15 +87,23 @@ def _forecasts(result: Backtest, horizon: int) -> style.Plot:
 
 
 def _relative_label(result: Backtest) -> str:
-    return f"WIS relative to {style.plain(default_baseline(result.scores))}"
+    return f"WIS relative to {style.plain(baseline_of(result))}"
 
 
 def _leaderboard(result: Backtest) -> style.Plot:
-    board, looks = result.leaderboard().iloc[::-1], _looks(result)
-    figure, (ax,) = style.panels(height=0.9 + 0.35 * len(board))
+    board, looks = result.leaderboard().query("ranked").iloc[::-1], _looks(result)
+    figure, (ax,) = style.panels(height=0.9 + (0.35 if len(board) < 15 else 0.2) * len(board))
     for y, (model, row) in enumerate(board.iterrows()):
-        ax.hlines(y, row["low"], row["high"], color=looks[model]["color"], linewidth=2)
-        ax.plot(row["relative_wis"], y, **looks[model] | {"markersize": 8})
+        look = looks.get(model, {"color": style.INK, "marker": ".", "alpha": 0.6})
+        ax.hlines(
+            y, row["low"], row["high"], color=look["color"], linewidth=2 if model in looks else 1
+        )
+        ax.plot(row["relative_wis"], y, **look | {"markersize": 8})
+    # One wild model must not squeeze the others into a corner.
+    if board[["relative_wis", "high"]].max(axis=None) > _WIDEST:
+        ax.set_xlim(0, _WIDEST)
+        for y in np.flatnonzero(board["relative_wis"] > _WIDEST).tolist():
+            ax.text(_WIDEST, y, f"{board['relative_wis'].iloc[y]:.3g} →", ha="right", va="center")
     ax.axvline(1, color=style.GREY, linewidth=0.8)
     ax.set_yticks(range(len(board)), [style.plain(model) for model in board.index])
     ax.set_ylim(-0.6, len(board) - 0.4)
@@ -111,7 +129,7 @@ def _over_time(result: Backtest) -> style.Plot:
     means = result.summary(["model", "origin"])["wis"]
     figure, (ax,) = style.panels(height=3.2)
     for model, look in _looks(result).items():
-        ax.plot(means[model].sort_index(), linewidth=1.2, **look)
+        ax.plot(_weekly(means[model]), linewidth=1.2, **look)
     style.date_axis(ax, 10)
     style.count_axis(ax)
     style.finish(figure, "Origin", "Mean WIS")
@@ -120,10 +138,11 @@ def _over_time(result: Backtest) -> style.Plot:
 
 def _coverage(result: Backtest) -> style.Plot:
     keys = ["model", "region", "origin", "horizon"]
-    rows = result.forecasts._wide().reset_index().merge(result.scores[[*keys, "observed"]], on=keys)
+    looks = _looks(result)
+    rows = _shown_wide(result, looks).merge(result.scores[[*keys, "observed"]], on=keys)
     figure, (ax,) = style.panels(height=3.6)
     ax.plot([0, 100], [0, 100], color=style.GREY, linestyle="--", linewidth=0.8, label="calibrated")
-    for model, look in _looks(result).items():
+    for model, look in looks.items():
         own = rows[rows["model"] == model].dropna(axis="columns")
         covered = {
             100 - 200 * low: 100 * own["observed"].between(own[low], own[round(1 - low, 4)]).mean()

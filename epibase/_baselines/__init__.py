@@ -1,8 +1,9 @@
-"""The baselines, and the description of weekly growth that they share.
+"""The baselines, the description of weekly growth that they share, and forecasting in real time.
 
 Other packages may use the names below, and nothing deeper.
 """
 
+from epibase._baselines.adaptive.model import Adaptive
 from epibase._baselines.growth import (
     MOMENTUM,
     OFFSET,
@@ -15,6 +16,10 @@ from epibase._baselines.growth import (
     to_counts,
     to_level,
 )
+from epibase._baselines.real_time.fit import in_real_time, on_nowcast, through_gaps
+from epibase._baselines.real_time.forecast import from_real_time
+from epibase._baselines.real_time.revised import nowcasted, widened
+from epibase._baselines.seasons.model import Seasons
 from epibase._baselines.slow import flat_paths
 
 __all__ = [
@@ -22,11 +27,19 @@ __all__ = [
     "OFFSET",
     "PREDICTORS",
     "PRIOR",
+    "Adaptive",
     "GrowthOutlook",
     "GrowthState",
     "History",
+    "Seasons",
     "flat_paths",
+    "from_real_time",
     "history",
+    "in_real_time",
+    "nowcasted",
+    "on_nowcast",
+    "through_gaps",
     "to_counts",
     "to_level",
+    "widened",
 ]

@@ -7,18 +7,27 @@ from typing import ClassVar
 
 import numpy as np
 
-from epibase._baselines.growth import UNIT_LEVEL, WIDENING, GrowthOutlook, history, quantile_shape
+from epibase._baselines.growth import (
+    UNIT_LEVEL,
+    WIDENING,
+    GrowthOutlook,
+    cleaned_cases,
+    history,
+    quantile_shape,
+)
+from epibase._baselines.real_time.fit import in_real_time
+from epibase._baselines.real_time.forecast import from_real_time
 from epibase._core.errors import InputError, check_range
 from epibase._core.settings import Settings
-from epibase._core.tasks import child_seed
+from epibase._core.tasks import child_rng, child_seed
 from epibase._data.data import EpiData
 from epibase._data.repairs import CleaningStep
-from epibase._forecast.fitting import FitContext, Fitted, check_horizon, prepare
+from epibase._forecast.fitting import FitContext, Fitted, check_horizon
 from epibase._forecast.forecast import Forecast
-from epibase.cleaning import RATES, ROBUST
+from epibase.cleaning import ROBUST
 
 _TRAINED_WEEKS = 4
-_LEAST_ROWS = 400
+_LEAST_ROWS, _MOST_ROWS = 400, 10_000
 _LEVELS = (1 - UNIT_LEVEL, 0.5, UNIT_LEVEL)
 
 
@@ -44,9 +53,10 @@ class Boosted(Settings):
     def __post_init__(self) -> None:
         check_range("trees", self.trees, 1, 100_000, whole=True)
 
+    @in_real_time
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedBoosted:
         """Train on every region's weeks up to the origin."""
-        cleaned, context = prepare(data, self.cleaning, columns=["cases"], rate_steps=RATES)
+        cleaned, context = cleaned_cases(data, self.cleaning)
         past = history(cleaned, self.holidays)
         expected = past.each_week.expected(_TRAINED_WEEKS)
         errors = past.errors(expected)
@@ -56,8 +66,14 @@ class Boosted(Settings):
         if len(y) < _LEAST_ROWS:
             raise InputError(
                 f"{cleaned.targets[0]}: boosting needs about {_LEAST_ROWS // _TRAINED_WEEKS} weeks "
-                f"with cases over all regions, and there are {used[0].sum()}. Add regions."
+                f"with cases over all regions, and there are {len(y) // _TRAINED_WEEKS}. "
+                "Add regions."
             )
+        if len(y) > _MOST_ROWS:
+            # Rows are kept by their weights, and the rarely kept ones then weigh more.
+            chance = (w * _MOST_ROWS / w.sum()).clip(max=1)
+            kept = child_rng(seed, "rows").random(len(y)) < chance
+            x, y, w = x[kept], y[kept], (w / chance)[kept]
         import lightgbm
 
         settings = {
@@ -102,6 +118,7 @@ class FittedBoosted(Fitted):
     _outlook: GrowthOutlook
     _boosters: tuple[str, ...]
 
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead."""
         import lightgbm

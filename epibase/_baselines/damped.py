@@ -7,14 +7,23 @@ from typing import ClassVar
 
 import numpy as np
 
-from epibase._baselines.growth import WIDENING, GrowthOutlook, GrowthState, history, quantile_shape
+from epibase._baselines.growth import (
+    WIDENING,
+    GrowthOutlook,
+    GrowthState,
+    cleaned_cases,
+    history,
+    quantile_shape,
+)
+from epibase._baselines.real_time.fit import in_real_time
+from epibase._baselines.real_time.forecast import from_real_time
 from epibase._baselines.seasonal import corrections
 from epibase._core.settings import Settings
 from epibase._data.data import EpiData
 from epibase._data.repairs import CleaningStep
-from epibase._forecast.fitting import FitContext, Fitted, check_horizon, prepare
+from epibase._forecast.fitting import FitContext, Fitted, check_horizon
 from epibase._forecast.forecast import Forecast
-from epibase.cleaning import RATES, ROBUST
+from epibase.cleaning import ROBUST
 
 _CHECKED_WEEKS = 4
 # The default width weighs as much as so many past errors.
@@ -41,9 +50,10 @@ class DampedTrend(Settings):
     holidays: tuple[str, ...] | None = None
     cleaning: tuple[CleaningStep, ...] = ROBUST
 
+    @in_real_time
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedDampedTrend:
         """Measure the rule's past errors. Nothing here is random."""
-        cleaned, context = prepare(data, self.cleaning, columns=["cases"], rate_steps=RATES)
+        cleaned, context = cleaned_cases(data, self.cleaning)
         past = history(cleaned, self.holidays)
         expected = past.each_week.expected(_CHECKED_WEEKS)
         correction = corrections(past, expected)
@@ -74,6 +84,7 @@ class FittedDampedTrend(Fitted):
     _width: float | np.ndarray
     _correction: float | np.ndarray = 0.0
 
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead. A corrected forecast stays level after four."""
         check_horizon(horizon)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,11 @@ import pandas as pd
 from epibase._baselines.holidays import holidays_by_week
 from epibase._core.limits import MAX_HORIZON_WEEKS
 from epibase._core.store import Stored
-from epibase._data.data import EpiData
+from epibase._data.data import EpiData, derived
+from epibase._data.repairs import CleaningStep
+from epibase._forecast.fitting import FitContext, prepare
 from epibase._forecast.forecast import QUANTILES
+from epibase.cleaning import RATES
 
 OFFSET = 3.0
 """Added to counts before the logarithm, so that a few cases more or less are no great growth."""
@@ -61,6 +65,10 @@ _VOLATILITY_MEMORY = 0.84
 # Below this many cases a week, growth says more about chance and imports than about the epidemic.
 _LEAST_CASES = 10
 _LARGEST_LEVEL = np.log(1e10)
+# How far the log of the highest quantile may lie above the median, and what each week adds, first
+# while widths are learned and then after. By rule alone, a noisy series would reach millions.
+_REACH, _REACH_A_WEEK, _LATER_REACH_A_WEEK = 1.5, 0.5, 0.2
+_CHECKED_WEEKS = 4
 
 
 def to_level(counts: np.ndarray) -> np.ndarray:
@@ -150,13 +158,16 @@ class GrowthOutlook(Stored):
     state: GrowthState
     calendar: np.ndarray
     typical: np.ndarray
+    # Fits that the first release stored have no bound on their upper quantiles.
+    bounded: bool = False
 
     def only(self, regions: Sequence[str]) -> GrowthOutlook:
         """The same for fewer regions."""
         keep = [self.regions.index(region) for region in regions]
         arrays = {k: v[keep] for k, v in vars(self.state).items() if k != "growth"}
         state = replace(self.state, growth=tuple(g[keep] for g in self.state.growth), **arrays)
-        return GrowthOutlook(tuple(regions), state, self.calendar[..., keep], self.typical[keep])
+        calendar, typical = self.calendar[..., keep], self.typical[keep]
+        return GrowthOutlook(tuple(regions), state, calendar, typical, self.bounded)
 
     def predictors(self, state: GrowthState | None = None, week: int = 0) -> np.ndarray:
         """The predictors of growth in the week after `week` weeks from the origin."""
@@ -174,8 +185,21 @@ class GrowthOutlook(Stored):
 
     def counts(self, growth: np.ndarray) -> dict[str, np.ndarray]:
         """Each region's counts, for growth from the origin on (week, region, level)."""
+        growth = _bounded(growth) if self.bounded else growth
         values = to_counts(self.state.level[:, None] + growth).swapaxes(0, 1)
         return dict(zip(self.regions, values, strict=True))
+
+
+def _bounded(growth: np.ndarray) -> np.ndarray:
+    """Quantiles on (week, region, level), with the upper ones kept within reach of the median."""
+    shape, median = quantile_shape().clip(min=0), growth[..., len(QUANTILES) // 2, None]
+    shape, weeks = shape / shape[-1], np.arange(1, len(growth) + 1)[:, None, None]
+    arms = np.minimum(growth - median, (_REACH + _REACH_A_WEEK * weeks) * np.sqrt(shape))
+    if len(growth) > _CHECKED_WEEKS:
+        later = weeks[_CHECKED_WEEKS:] - _CHECKED_WEEKS
+        highest = arms[_CHECKED_WEEKS - 1].clip(min=0) + _LATER_REACH_A_WEEK * later * shape
+        arms[_CHECKED_WEEKS:] = np.minimum(arms[_CHECKED_WEEKS:], highest)
+    return median + arms
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,8 +236,18 @@ class History:
         return share * (counts >= _LEAST_CASES) * (state.weeks > 2)
 
 
+def cleaned_cases(data: EpiData, steps: Sequence[CleaningStep]) -> tuple[EpiData, FitContext]:
+    """`prepare` for a model of growth. An ensemble's members share the result."""
+    work = partial(prepare, data, steps, columns=["cases"], rate_steps=RATES)
+    return derived(data, ("cleaned", *steps), work)
+
+
 def history(data: EpiData, holidays: Sequence[str] | None) -> History:
     """Describe every region of cleaned data, week by week up to the origin."""
+    return derived(data, ("history", holidays), partial(_history, data, holidays))
+
+
+def _history(data: EpiData, holidays: Sequence[str] | None) -> History:
     weekly = data.weekly()
     regions, counts = tuple(weekly.columns), weekly.to_numpy()
     levels, late = to_level(counts), _late_week(data, counts)
@@ -234,9 +268,8 @@ def history(data: EpiData, holidays: Sequence[str] | None) -> History:
     incidence = pd.DataFrame((counts + OFFSET) / population).mean(axis="columns")
     typical = incidence.rolling(YEAR, min_periods=1).mean().to_numpy()[:, None] * population
     past = GrowthOutlook(regions, GrowthState(**stacked), np.moveaxis(windows, -1, 2), typical)  # type: ignore[arg-type]
-    return History(
-        weekly.index, past, GrowthOutlook(regions, state, calendar[count - 1 :], typical[-1])
-    )
+    outlook = GrowthOutlook(regions, state, calendar[count - 1 :], typical[-1], bounded=True)
+    return History(weekly.index, past, outlook)
 
 
 def _late_week(data: EpiData, counts: np.ndarray) -> np.ndarray:

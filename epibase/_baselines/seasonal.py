@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from epibase._baselines.growth import LEAST_SEASONAL_WEEKS, WIDENING, YEAR, History, earlier_years
+from epibase._baselines.regression import huber
 
 # Chosen on influenza, hepatitis A and salmonellosis (benchmarks/other_diseases.py).
 _RECENT_HALF_LIFE = 2.0
 _PRIOR_WEEKS = 3.0
 _LULL_WEIGHT = 0.2
-_ROBUST_PASSES = 3
 
 
 def corrections(past: History, expected: np.ndarray) -> np.ndarray:
@@ -53,11 +53,6 @@ def _predictors(level: np.ndarray, expected: np.ndarray) -> list[np.ndarray]:
 
 
 def _regress(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """Huber's regression by reweighting, shrunk towards zero."""
-    ridge = np.diag(_PRIOR_WEEKS * np.average(x**2, axis=0, weights=weight) + 1e-9)
-    trusted = weight
-    for _ in range(_ROBUST_PASSES):
-        coefficients = np.linalg.solve(x.T @ (trusted[:, None] * x) + ridge, x.T @ (trusted * y))
-        miss = np.abs(y - x @ coefficients)
-        trusted = weight / np.maximum(miss / (np.average(miss, weights=weight) + 1e-9), 1)
-    return coefficients
+    """Huber's regression, shrunk towards zero."""
+    ridge = _PRIOR_WEEKS * np.average(x**2, axis=0, weights=weight) + 1e-9
+    return huber(x, y, weight, np.zeros(len(ridge)), ridge)

@@ -9,6 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from epibase._baselines.real_time.fit import in_real_time
+from epibase._baselines.real_time.forecast import from_real_time
 from epibase._core.errors import check_range
 from epibase._core.settings import Settings
 from epibase._data.data import EpiData, recent_span
@@ -40,6 +42,7 @@ class Slow(Settings):
     def __post_init__(self) -> None:
         check_range("window", self.window, 1, whole=True)
 
+    @in_real_time
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedSlow:
         """Keep each target region's weekly counts. Nothing here is random."""
         cleaned, context = prepare(
@@ -62,6 +65,7 @@ class FittedSlow(Fitted):
     _weekly: Mapping[str, np.ndarray]
     _lags: Mapping[str, int] = field(default_factory=dict)
 
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead."""
         check_horizon(horizon)

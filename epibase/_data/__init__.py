@@ -1,16 +1,11 @@
-"""The one validated table, and its repairs.
+"""The one validated table, its editions and its repairs.
 
 Other packages may use the names below, and nothing deeper.
 """
 
-from epibase._data.data import (
-    as_known_then,
-    dates_of,
-    from_table,
-    has_backlog,
-    report_spans,
-    require_counts,
-)
+from epibase._data.building import from_table
+from epibase._data.data import dates_of, has_backlog, report_spans, require_counts
+from epibase._data.editions import as_known_then, digest, real_time_settings, with_edition_lag
 from epibase._data.kinds import COUNT, weekly_label
 from epibase._data.repairs import no_repairs
 
@@ -18,10 +13,13 @@ __all__ = [
     "COUNT",
     "as_known_then",
     "dates_of",
+    "digest",
     "from_table",
     "has_backlog",
     "no_repairs",
+    "real_time_settings",
     "report_spans",
     "require_counts",
     "weekly_label",
+    "with_edition_lag",
 ]

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 
 from epibase._core.dates import DAY, DateLike, as_date
-from epibase._core.display import summary_html
 from epibase._core.errors import InputError, check_choice, some_of, suggest
 from epibase._core.store import Stored
 from epibase._data import table as _table
@@ -22,6 +22,10 @@ from epibase._data.table import COUNTS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+Result = TypeVar("Result")
+
+_DERIVED: WeakKeyDictionary[EpiData, dict[tuple[Any, ...], Any]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +54,8 @@ class EpiData(Stored):
     _spans: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
     kind: str = field(default=COUNT, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    _edition_lag: int | None = field(default=None, kw_only=True)
+    _histories: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -71,7 +77,7 @@ class EpiData(Stored):
         return known.index[known][-1] if known.any() else known.index[-1]
 
     def _require_cases(self) -> None:
-        if not self.having("cases"):
+        if "cases" not in self._series or self._series["cases"].columns.empty:
             when = f" up to {self._cut:%Y-%m-%d}" if self._cut is not None else ""
             raise InputError(
                 f"The data hold no case counts{when}, only {some_of(self.columns, 8)}. Name the "
@@ -81,7 +87,7 @@ class EpiData(Stored):
 
     def having(self, column: str) -> tuple[str, ...]:
         """The regions with at least one value in `column`."""
-        return tuple(self._series[column].columns) if column in self._series else ()
+        return tuple(self._series[column].columns.tolist()) if column in self._series else ()
 
     def population(self, region: str) -> float | None:
         """The region's population, if it is known."""
@@ -141,7 +147,10 @@ class EpiData(Stored):
         )
 
     def until(self, origin: DateLike) -> EpiData:
-        """Only what was known on `origin`: no later date and, with `as_of`, no later edition."""
+        """Only what was known on `origin`: no later date and, with `as_of`, no later edition.
+
+        If the data were read with an `edition_lag`, editions up to so many days later count too.
+        """
         cut = as_date(origin, "The origin")
         if cut == self._cut:
             return self
@@ -156,7 +165,8 @@ class EpiData(Stored):
         editions = self._editions
         if editions is not None:
             revised = editions["region"].unique()
-            editions = editions[(editions["as_of"] <= cut) & (editions["date"] <= cut)]
+            deadline = cut + DAY * (self._edition_lag or 0)
+            editions = editions[(editions["as_of"] <= deadline) & (editions["date"] <= cut)]
             known, _ = _table.lay_out(_table.latest_edition(editions), dates)
             for column in editions.columns.drop(list(_table.KEYS)):
                 name = column if column in series else column.removeprefix("cumulative_")
@@ -170,6 +180,7 @@ class EpiData(Stored):
             repairs=self.repairs[self.repairs["date"] <= cut],
             _editions=editions,
             _cut=cut,
+            _histories={name: frame.loc[:cut] for name, frame in self._histories.items()},
         )
 
     def _reports(self, column: str) -> pd.DataFrame:
@@ -179,13 +190,19 @@ class EpiData(Stored):
         return self._series[column]
 
     def _periods(self, column: str, region: str) -> np.ndarray:
-        reports = self._reports(column)[region].to_numpy()
-        spans = self._spans.get(column)
-        return report_periods(
-            reports,
-            carried=region in self._carried.get(column, ()),
-            stated=spans[region].to_numpy() if spans is not None and region in spans else None,
-        )
+        return self._periods_by_region(column)[region]
+
+    def _periods_by_region(self, column: str) -> dict[str, np.ndarray]:
+        def work_out() -> dict[str, np.ndarray]:
+            frame, spans = self._reports(column), self._spans.get(column, pd.DataFrame())
+            stated = dict(zip(spans.columns.tolist(), spans.to_numpy().T, strict=True))
+            carried = set(self._carried.get(column, ()))
+            return {
+                name: report_periods(reports, carried=name in carried, stated=stated.get(name))
+                for name, reports in zip(frame.columns.tolist(), frame.to_numpy().T, strict=True)
+            }
+
+        return derived(self, ("periods", column), work_out)
 
     def _holds_shares(self, column: str) -> bool:
         return column == "cases" and self.kind in SHARES
@@ -203,10 +220,16 @@ class EpiData(Stored):
         frame = self._reports(column)
         if column not in COUNTS:
             return frame.copy()
-        values, by_day = frame.to_numpy(copy=True), held if self._holds_shares(column) else spread
-        for i, region in enumerate(frame.columns):
-            values[:, i] = by_day(values[:, i], self._periods(column, region))
-        return pd.DataFrame(values, frame.index, frame.columns)
+        by_day = held if self._holds_shares(column) else spread
+
+        def work_out() -> np.ndarray:
+            values = frame.to_numpy(copy=True)
+            for i, periods in enumerate(self._periods_by_region(column).values()):
+                values[:, i] = by_day(values[:, i], periods)
+            return values
+
+        values = derived(self, ("daily", column), work_out)
+        return pd.DataFrame(values, frame.index, frame.columns, copy=True)
 
     def weekly(self, column: str = "cases", end: DateLike | None = None) -> pd.DataFrame:
         """Totals of a count or rate, or means of anything else, in weeks that end like `end`.
@@ -254,25 +277,9 @@ class EpiData(Stored):
 
         If some periods are neither days nor weeks, a last column `start_date` has their first days.
         """
-        dates = dates_of(self)
-        regions = pd.Index(self._focus or self.regions.index)
-        reported = np.zeros((len(regions), len(dates)), dtype=bool)
-        for frame in self._series.values():
-            reported |= frame.notna().reindex(columns=regions, fill_value=False).to_numpy(bool).T
-        row, day = np.nonzero(reported)
-        table = pd.DataFrame({"date": dates[day], "region": regions[row]})
-        for name, frame in self._series.items():
-            position = frame.columns.get_indexer(regions)[row]
-            if (position >= 0).any():
-                table[name] = np.where(position >= 0, frame.to_numpy()[day, position], np.nan)
-        if self.regions.loc[regions, "population"].notna().any():
-            table["population"] = table["region"].map(self.regions["population"])
-        stated = self._spans.get("cases")
-        if stated is not None and (~stated.isin([1, 7]) & stated.notna()).any(axis=None):
-            spans = {region: self._periods("cases", region) for region in self.having("cases")}
-            days = pd.DataFrame(spans).reindex(columns=regions, fill_value=0).to_numpy()[day, row]
-            table["start_date"] = table["date"] - np.maximum(days - 1, 0).astype("timedelta64[D]")
-        return table
+        from epibase._data.views import long_table
+
+        return long_table(self)
 
     def plot(self, column: str = "cases") -> Figure:
         """Draw one column for the target regions."""
@@ -284,81 +291,21 @@ class EpiData(Stored):
         return f"EpiData({len(self.regions)} regions; columns {some_of(self.columns, 8)})"
 
     def _repr_html_(self) -> str:
-        if "cases" not in self._series:
-            return summary_html(repr(self), None, self.notes)
-        cases = self._series["cases"].filter(items=self.targets)
-        table = pd.DataFrame(
-            {
-                "first": cases.apply(pd.Series.first_valid_index),
-                "last": cases.apply(pd.Series.last_valid_index),
-                "cases": cases.sum(),
-                "population": self.regions["population"][cases.columns],
-            }
-        )
-        return summary_html(repr(self), table.rename_axis("region"), self.notes)
+        from epibase._data.views import overview_html
+
+        return overview_html(self)
 
 
-def from_table(
-    table: pd.DataFrame,
-    regions: pd.DataFrame | None = None,
-    notes: Iterable[str] = (),
-    sources: Mapping[str, str] | None = None,
-    *,
-    kind: str = COUNT,
-    warnings: Iterable[str] = (),
-) -> EpiData:
-    """Build from a long table with the project's own column names.
-
-    Its columns are `date`, `region`, `as_of`, each count as `cases` or `cumulative_cases`,
-    their `SPANS`, and covariates. A region's new counts win over its cumulative ones.
-    """
-    table = _table.validated(table)
-    stated = table.filter(items=_table.SPANS.values())
-    # The first weekly report covers the six days before it, and a longer one more.
-    before = np.fmax.reduce(stated.to_numpy(float) - 1, axis=1, initial=6).astype("timedelta64[D]")
-    dates = pd.date_range((table["date"] - before).min(), table["date"].max(), name="date")
-    spans = _table.lay_out_spans(table, dates.as_unit("ns"))
-    table = table.drop(columns=stated.columns)
-    editions = None
-    if "as_of" in table:
-        if table["as_of"].notna().any():
-            editions = table[table["as_of"].notna()].dropna(axis="columns", how="all")
-            revised = editions.columns.drop(list(_table.KEYS))
-            undated = table[table["as_of"].isna() & table["region"].isin(editions["region"])]
-            undated = undated.dropna(subset=revised, how="all")[editions.columns]
-            editions = pd.concat([undated.assign(as_of=undated["date"]), editions])
-        table = _table.latest_edition(table.assign(as_of=table["as_of"].fillna(table["date"])))
-    series, carried = _table.lay_out(table, dates.as_unit("ns"))
-    if not series:
-        raise InputError("The table has dates but no values. Add a `cases` column.")
-    names = pd.Index(table["region"].unique(), name="region")
-    facts = (pd.DataFrame() if regions is None else regions).reindex(
-        index=names, columns=["population", "parent", "code", "aliases"]
-    )
-    facts["population"] = facts["population"].astype(float)
-    for text in ("parent", "code"):
-        facts[text] = facts[text].astype(object).fillna("").astype(str)
-    facts["aliases"] = [x if isinstance(x, tuple) else () for x in facts["aliases"]]
-    return EpiData(
-        series,
-        carried,
-        facts,
-        tuple(notes),
-        dict(sources or {}),
-        _editions=editions,
-        _spans=spans,
-        kind=kind,
-        warnings=tuple(warnings),
-    )
-
-
-def as_known_then(data: EpiData, origin: pd.Timestamp) -> EpiData:
-    """Like `until`, but a date before a region's first edition sees that edition, cut."""
-    editions = data._editions
-    if editions is not None:
-        first = editions["as_of"] == editions.groupby("region")["as_of"].transform("min")
-        editions = editions.assign(as_of=editions["as_of"].mask(first, editions["date"]))
-    return replace(replace(data, _editions=editions, _cut=None).until(origin), _editions=None)
+def derived(data: EpiData, key: tuple[Any, ...], work: Callable[[], Result]) -> Result:
+    """The result of `work`, kept as long as the data live. It must not refer to them."""
+    try:
+        hash(key)
+    except TypeError:
+        return work()
+    known = _DERIVED.setdefault(data, {})
+    if key not in known:
+        known[key] = work()
+    return known[key]
 
 
 def dates_of(data: EpiData) -> pd.DatetimeIndex:
@@ -368,7 +315,7 @@ def dates_of(data: EpiData) -> pd.DatetimeIndex:
 
 def report_spans(data: EpiData, region: str) -> pd.Series:
     """By date, the days that the region's report of cases covers; 0 where there is none."""
-    return pd.Series(data._periods("cases", region), dates_of(data))
+    return pd.Series(data._periods("cases", region), dates_of(data), copy=True)
 
 
 def has_backlog(data: EpiData, region: str) -> bool:
@@ -378,10 +325,10 @@ def has_backlog(data: EpiData, region: str) -> bool:
 
 def recent_span(data: EpiData, region: str) -> int:
     """The days that the region's latest reports of cases are stated to cover; else 1."""
-    if region not in data._spans.get("cases", ()) or region not in data.having("cases"):
+    if region not in data._spans.get("cases", ()) or region not in data._series.get("cases", ()):
         return 1
-    stated = data._spans["cases"][region][data._series["cases"][region].notna()]
-    return int(stated.fillna(1).tail(3).median())
+    stated = data._spans["cases"][region].to_numpy()[data._periods("cases", region) > 0]
+    return int(np.median(np.nan_to_num(stated[-3:], nan=1)))
 
 
 def require_counts(data: EpiData, who: str) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from epibase._core.tasks import child_rng
-from epibase._data.data import EpiData, from_table
+from epibase._data.building import from_table
+from epibase._data.data import EpiData
 
 _POPULATIONS = {
     "Aldmoor": 4_200_000,

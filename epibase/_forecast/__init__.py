@@ -10,10 +10,12 @@ from epibase._forecast.fitting import (
     at_origin,
     check_horizon,
     context_of,
+    days_behind,
     each_region,
-    last_reported,
     prepare,
 )
+from epibase._forecast.forecast import as_draws
+from epibase._forecast.paths import normal_paths, paths_through
 from epibase._forecast.scale import Scale
 
 __all__ = [
@@ -21,10 +23,13 @@ __all__ = [
     "Fitted",
     "Model",
     "Scale",
+    "as_draws",
     "at_origin",
     "check_horizon",
     "context_of",
+    "days_behind",
     "each_region",
-    "last_reported",
+    "normal_paths",
+    "paths_through",
     "prepare",
 ]

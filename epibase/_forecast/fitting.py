@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 import numpy as np
 import pandas as pd
 
-from epibase._core.dates import WEEK
 from epibase._core.display import summary_html
 from epibase._core.errors import InputError, check_range, some_of
 from epibase._core.limits import MAX_HORIZON_WEEKS
 from epibase._core.store import Stored
 from epibase._data.data import EpiData, has_backlog, recent_span, require_counts
+from epibase._data.editions import as_it_stands
 from epibase._data.kinds import COUNT
 from epibase._data.repairs import CleaningStep
 from epibase._forecast.forecast import Forecast, failure_table
@@ -49,7 +49,14 @@ def check_horizon(horizon: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class FitContext(Stored):
-    """What a fitted model remembers of its data, beside its parameters."""
+    """What a fitted model remembers of its data, beside its parameters.
+
+    Attributes:
+        behind: The days from `origin`, where the reports end, to the origin that was asked for.
+        late: For the regions whose reports end earlier still: those days, and a fit up to then.
+        revisions: Draws, by region, of how far later editions would move the log of a forecast.
+        nowcast: `region, date, reported, expected` for the weeks that are still being revised.
+    """
 
     origin: pd.Timestamp
     observed: pd.DataFrame
@@ -57,6 +64,10 @@ class FitContext(Stored):
     notes: tuple[str, ...]
     refused: Mapping[str, str]
     scale: Scale = field(default_factory=Scale)
+    behind: int = 0
+    late: tuple[tuple[int, Fitted], ...] = ()
+    revisions: pd.DataFrame | None = None
+    nowcast: pd.DataFrame | None = None
 
     def noting(
         self, notes: Iterable[str] = (), refused: Mapping[str, str] | None = None
@@ -90,25 +101,7 @@ def at_origin(data: EpiData) -> EpiData:
         raise InputError(f"A model fits an EpiData, not a {type(data).__name__}; use read(...).")
     if data._cut is not None:
         return data
-    return replace(data, _editions=None).until(data.origin)
-
-
-def last_reported(data: EpiData) -> tuple[EpiData, int]:
-    """The data cut before the closing weeks that no target has reported, and their number.
-
-    Editions are dated as much earlier, so earlier origins see data that are as fresh.
-    """
-    known = at_origin(data)
-    last = known.daily().filter(items=known.targets).last_valid_index()
-    behind = 0 if last is None else (known.origin - last).days
-    # What `prepare` will refuse is left as it is, so that its message names the user's origin.
-    off_day = behind % 7 and all(known.step(r) == 7 for r in known.having("cases"))
-    if off_day or not 7 <= behind <= _MOST_STALE_DAYS:
-        return known, 0
-    delay, editions = WEEK * (behind // 7), known._editions
-    if editions is not None:
-        editions = editions.assign(as_of=editions["as_of"] - delay)
-    return replace(known, _editions=editions).until(known.origin - delay), behind // 7
+    return as_it_stands(data)
 
 
 def prepare(
@@ -130,22 +123,16 @@ def prepare(
     counts, which the context's `forecast` turns back. With `months`, it accepts
     reports that cover more than a week.
     """
-    known, reasons, late = at_origin(data), {}, []
+    known, reasons = at_origin(data), {}
     if rate_steps is None:
         require_counts(known, "This model")
-    origin = known.origin
     if not pooled:
         own = {c: known._series[c].filter(items=known.targets) for c in columns if known.having(c)}
         own = {c: frame for c, frame in own.items() if frame.size or c != "cases"}
         known = replace(known, _series={**known._series, **own})
-    daily = known.daily("cases")
-    reported = dict(zip(daily.columns, daily.notna().to_numpy().T, strict=True))
-    for region in dict.fromkeys([*known.targets, *daily.columns]):
-        days = daily.index[reported.get(region, [])]
+    for region, days in _reported_days(known, [*known.targets, *known.having("cases")]).items():
         if reason := _reason_to_refuse(known, region, days, least_weeks, months):
             reasons[region] = reason
-        elif days[-1] < origin and region in known.targets:
-            late.append(region)
     refused = {region: reasons[region] for region in known.targets if region in reasons}
     targets = [region for region in known.targets if region not in reasons]
     if not targets:
@@ -159,21 +146,15 @@ def prepare(
     scale = Scale.of(cleaned)
     if known.kind != COUNT:
         cleaned = scale.stand_ins(cleaned)
-    observed = known.weekly()[targets].melt(ignore_index=False, var_name="region")
     notes = []
-    if late:
-        notes.append(
-            f"Reports for {some_of(late)} end before the origin; the last known level fills the "
-            "days between, so the intervals are too narrow there."
-        )
     if coarse := [region for region in targets if recent_span(known, region) > 7]:
         notes.append(
             f"Reports for {some_of(coarse)} cover more than a week each, and are spread evenly "
             "over their days. The forecast is for one week."
         )
     return cleaned, FitContext(
-        origin,
-        observed.dropna().reset_index()[["region", "date", "value"]],
+        known.origin,
+        observed_weeks(known, targets),
         cleaned.repairs[cleaned.repairs["region"].isin(targets)].reset_index(drop=True),
         tuple(notes),
         refused,
@@ -181,8 +162,39 @@ def prepare(
     )
 
 
+def observed_weeks(data: EpiData, regions: Sequence[str]) -> pd.DataFrame:
+    """The regions' weekly cases as `region, date, value`."""
+    weekly = data.weekly()[list(regions)]
+    region, week = np.nonzero(weekly.notna().to_numpy().T)
+    values = weekly.to_numpy()[week, region]
+    return pd.DataFrame(
+        {"region": weekly.columns[region], "date": weekly.index[week], "value": values}
+    )
+
+
+def days_behind(data: EpiData) -> tuple[dict[str, int], dict[str, str]]:
+    """For cut data: how long before the origin each target's reports end, or why it is refused.
+
+    A report that covers more than a week is never behind, since its level is all that it gives.
+    """
+    behind, refused = {}, {}
+    for region, days in _reported_days(data, data.targets).items():
+        if reason := _reason_to_refuse(data, region, days, 1, True):
+            refused[region] = reason
+        else:
+            behind[region] = (data.origin - days[-1]).days * (recent_span(data, region) <= 7)
+    return behind, refused
+
+
+def _reported_days(data: EpiData, regions: Iterable[str]) -> dict[str, np.ndarray]:
+    daily = data.daily("cases")
+    reported = dict(zip(data.having("cases"), daily.notna().to_numpy().T, strict=True))
+    days = daily.index.to_numpy()
+    return {region: days[reported.get(region, [])] for region in regions}
+
+
 def _reason_to_refuse(
-    data: EpiData, region: str, days: pd.Index, least_weeks: int, months: bool
+    data: EpiData, region: str, days: np.ndarray, least_weeks: int, months: bool
 ) -> str | None:
     origin, span = data.origin, recent_span(data, region)
     # Every model spreads running totals over their gaps, however long.
@@ -196,16 +208,17 @@ def _reason_to_refuse(
             f"{region} has {len(days)} days of cases up to {origin:%Y-%m-%d}, and this model "
             f"needs {7 * least_weeks}. Give a longer series or a later origin."
         )
-    behind = (origin - days[-1]).days
+    last = pd.Timestamp(days[-1])
+    behind = (origin - last).days
     if behind > _MOST_STALE_DAYS + max(span - 7, 0):
         return (
-            f"The cases of {region} end on {days[-1]:%Y-%m-%d}, {behind} days before the origin. "
-            f"Use the origin {days[-1]:%Y-%m-%d}."
+            f"The cases of {region} end on {last:%Y-%m-%d}, {behind} days before the origin. "
+            f"Use the origin {last:%Y-%m-%d}."
         )
     if behind % 7 and data.step(region) == 7:
         return (
-            f"{region} reports weekly on {days[-1]:%A}s, but the origin {origin:%Y-%m-%d} is a "
-            f"{origin:%A}. Use the origin {days[-1]:%Y-%m-%d}."
+            f"{region} reports weekly on {last:%A}s, but the origin {origin:%Y-%m-%d} is a "
+            f"{origin:%A}. Use the origin {last:%Y-%m-%d}."
         )
     return None
 

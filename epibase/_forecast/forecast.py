@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -110,8 +110,6 @@ class Forecast(Stored):
         **extras: Any,
     ) -> Forecast:
         """Build from each region's sample paths, of shape (draws, weeks)."""
-        import xarray as xr
-
         paths = {region: np.asarray(given, dtype=float) for region, given in draws.items()}
         shapes = {path.shape for path in paths.values()}
         if len(shapes) > 1 or any(len(shape) != 2 or 0 in shape for shape in shapes):
@@ -120,11 +118,7 @@ class Forecast(Stored):
             )
         quantiles = {r: np.sort(np.quantile(p, QUANTILES, axis=0).T) for r, p in paths.items()}
         if paths:
-            stacked = np.stack(list(paths.values()), axis=1)[None]
-            count, weeks = shapes.pop()
-            coords = {"chain": [0], "draw": np.arange(count), "region": list(paths)}
-            coords["horizon"] = np.arange(1, weeks + 1)
-            extras["draws"] = xr.DataArray(stacked, coords, tuple(coords), name="cases")
+            extras["draws"] = as_draws(list(paths), np.stack(list(paths.values()), axis=1))
         return cls.from_quantiles(model, origin, quantiles, points, **extras)
 
     @classmethod
@@ -189,6 +183,16 @@ class Forecast(Stored):
     def _repr_html_(self) -> str:
         refusals = [f"No forecast: {reason}" for reason in self.failures["reason"]]
         return summary_html(repr(self), self.summary(), [*refusals, *self.notes])
+
+
+def as_draws(regions: Sequence[str], paths: np.ndarray) -> xr.DataArray:
+    """The `draws` of a forecast, from paths on (draw, region, horizon)."""
+    import xarray as xr
+
+    count, _, weeks = paths.shape
+    coords = {"chain": [0], "draw": np.arange(count), "region": list(regions)}
+    coords["horizon"] = np.arange(1, weeks + 1)
+    return xr.DataArray(paths[None], coords, tuple(coords), name="cases")
 
 
 def failure_table(

@@ -5,23 +5,36 @@ Other packages may use the names below, and nothing deeper.
 
 from epibase._io.cells.hints import Hints
 from epibase._io.fetch import PUBLISHERS, data_folder
+from epibase._io.hub.clone import Hub, hub_among
+from epibase._io.hub.submission import tasks_at
 from epibase._io.hubverse import (
+    check_hub_format,
     check_hub_name,
     check_hub_origin,
     check_hub_weeks,
+    hub_locations,
     hubverse_tables,
+    locations_in,
     write_hubverse_table,
 )
 from epibase._io.read.data import read_mixed
+from epibase._io.read.histories import with_histories
 
 __all__ = [
     "PUBLISHERS",
     "Hints",
+    "Hub",
+    "check_hub_format",
     "check_hub_name",
     "check_hub_origin",
     "check_hub_weeks",
     "data_folder",
+    "hub_among",
+    "hub_locations",
     "hubverse_tables",
+    "locations_in",
     "read_mixed",
+    "tasks_at",
+    "with_histories",
     "write_hubverse_table",
 ]

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-import sys
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from epiweave._cli import options
 from epiweave._cli.reading import Reading, with_reading
+from epiweave._cli.submissions import Submissions
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from epibase import EpiData, Forecast
+    from epibase._io import Hub
     from epiweave._report.run import Run
+
+_USUAL_WEEKS = 4
 
 Models = Annotated[
     list[str] | None,
@@ -23,7 +27,7 @@ Models = Annotated[
         "--model",
         metavar="M",
         help="ensemble (the default), slow, tfv-sir, simlr, simlr-bayes, hybrid, boosted, "
-        "damped-trend or ilm; repeat for more.",
+        "damped-trend, adaptive, seasons or ilm; repeat for more.",
     ),
 ]
 Settings = Annotated[
@@ -37,59 +41,79 @@ def _hub_flag(metavar: str, text: str) -> Any:
 
 
 Hubverse = Annotated[str | None, _hub_flag("csv|parquet", "Also write hubverse submissions.")]
-Team = Annotated[str | None, _hub_flag("NAME", "Your team's name in the files' names.")]
+Team = Annotated[
+    str | None, _hub_flag("NAME", "Your team's name; with a hub's folder, write its submission.")
+]
 
 
-@dataclass(frozen=True)
-class _Hub:
-    """Where and whether to write hubverse files."""
-
-    format: str | None
-    team: str | None
-    target: str | None
-
-    def check(self, origin: pd.Timestamp, data: EpiData) -> None:
-        """Refuse before the work, not after it."""
-        from epibase import InputError
-        from epibase._core import check_choice
-        from epibase._io import check_hub_name, check_hub_origin, check_hub_weeks
-
-        if self.format is not None:
-            check_choice("--hubverse format", self.format, ("csv", "parquet"))
-            if not (self.team and self.target):
-                raise InputError("--hubverse needs --team NAME and --target TEXT.")
-            check_hub_name("--team", self.team)
-            check_hub_weeks(data)
-            check_hub_origin(origin)
-        elif self.team:
-            print(
-                "Warning: --team changed nothing, since --hubverse is not given.", file=sys.stderr
-            )
-
-    def write(self, run: Run, made: Forecast, data: EpiData) -> None:
-        """Write one file for each of our models and origins."""
-        from functools import partial
-
-        from epibase._io import hubverse_tables, write_hubverse_table
-
-        if self.format and self.team and self.target:
-            ours = made.table[made.table["model"].isin(run.settings["models"])]
-            tables = hubverse_tables(
-                replace(made, table=ours),
-                team=self.team,
-                target=self.target,
-                format=self.format,
-                locations=data.regions["code"][data.regions["code"] != ""],
-            )
-            for name, table in tables.items():
-                run.folder.write(f"hubverse/{name}", partial(write_hubverse_table, table))
+Weeks = Annotated[
+    int | None,
+    typer.Option("--horizon", metavar="WEEKS", help="Weeks ahead. Default: a hub's, else 4."),
+]
+EditionLag = Annotated[
+    int | None,
+    typer.Option(
+        metavar="DAYS",
+        help="An origin sees the editions dated up to so many days after it. Default: a hub's.",
+    ),
+]
+History = Annotated[
+    list[Path] | None,
+    typer.Option(
+        metavar="FILE", help="A long series of a related signal, only to learn from; repeat."
+    ),
+]
 
 
 def _record_inputs(run: Run, data: EpiData, reading: Reading, models: Any) -> None:
+    from epibase._data import real_time_settings
     from epiweave._models import describe
 
     run.inputs.update(data.sources)
+    run.settings |= real_time_settings(data)
     run.settings |= {"models": describe(models), "regions": data.targets, **asdict(reading)}
+
+
+def _weeks(horizon: int | None, hub: Hub | None) -> int:
+    from epibase._forecast import check_horizon
+
+    if horizon is None:
+        horizon = hub.horizon if hub else _USUAL_WEEKS
+    check_horizon(horizon)
+    return horizon
+
+
+def _hub_origins(hub: Hub, first: str | None, last: str | None) -> pd.DatetimeIndex:
+    from epibase._core import as_date
+
+    origins = hub.origins
+    origins = origins[origins >= as_date(first, "--first")] if first else origins
+    return origins[origins <= as_date(last, "--last")] if last else origins
+
+
+def _scorable(
+    origins: pd.DatetimeIndex, data: EpiData, others: Forecast | None
+) -> pd.DatetimeIndex:
+    """The origins whose first week is in the data; of them, those that the teams forecast from."""
+    from epibase import InputError
+
+    origins = origins[origins < data.origin]
+    theirs = origins[origins.isin(others.table["origin"].unique())] if others else origins
+    if origins.empty:
+        raise InputError(
+            f"The hub has no round within those dates and before {data.origin:%Y-%m-%d}, where "
+            "the data end. Give both --first and --last."
+        )
+    return theirs if len(theirs) else origins
+
+
+def _on_terminal(board: pd.DataFrame) -> pd.DataFrame:
+    """The leaderboard, with no relative score for a model that is not ranked."""
+    relative = ["relative_wis", "low", "high", "relative_log_wis"]
+    board = board.assign(**board[relative].where(board["ranked"], axis="index"))
+    return board[
+        [*relative, "mae", "mape", "wis", "coverage_50", "coverage_95", "forecasts", "tasks"]
+    ]
 
 
 @with_reading
@@ -98,7 +122,7 @@ def forecast(
     model: Models = None,
     region: options.Regions = None,
     origin: options.Origin = None,
-    horizon: options.Horizon = 4,
+    horizon: Weeks = None,
     setting: Settings = None,
     out: options.Out = options.DEFAULT_OUT,
     seed: options.Seed = 0,
@@ -107,21 +131,31 @@ def forecast(
     quiet: options.Quiet = False,
     hubverse: Hubverse = None,
     team: Team = None,
+    edition_lag: EditionLag = None,
+    history: History = None,
     *,
     reading: Reading,
 ) -> None:
     """Forecast weekly cases, with quantiles and a report."""
-    from epibase._backtest import forecast_each
-    from epibase._forecast import at_origin, check_horizon
+    import pandas as pd
+
+    from epibase._backtest import forecast_each, input_warnings
+    from epibase._data import with_edition_lag
+    from epibase._forecast import at_origin
+    from epibase._io import hub_among
     from epiweave._models import models_from_flags
     from epiweave._report.forecast import FORECAST_FILES, refusals, write_forecast
     from epiweave._report.run import start_run
 
-    check_horizon(horizon)
-    models, hub = models_from_flags(model, setting), _Hub(hubverse, team, reading.target)
-    data = reading.read(files, region, writes_target=bool(hubverse))
-    data = data.until(origin) if origin else at_origin(data)
-    hub.check(data.origin, data)
+    models, hub = models_from_flags(model, setting), hub_among(files, reading.target)
+    horizon, submissions = _weeks(horizon, hub), Submissions(hubverse, team, reading.target, hub)
+    data = reading.read(files, region, writes_target=bool(hubverse), history=history)
+    data = with_edition_lag(data, edition_lag)
+    # With neither flag the newest edition is the present, however late it is dated.
+    present = origin is None and edition_lag is None
+    cut = at_origin(data) if present else data.until(origin or data.origin)
+    whole, data = cut if present else data, cut
+    submissions.check(pd.DatetimeIndex([data.origin]), data)
     settings = {"origin": data.origin.date(), "horizon": horizon}
     with start_run(
         "forecast",
@@ -135,23 +169,32 @@ def forecast(
     ) as run:
         _record_inputs(run, data, reading, models)
         made = forecast_each(models, data, horizon, seed, run.executor, run.progress)
-        page = write_forecast(run.folder, made, data.notes)
-        hub.write(run, made, data)
+        run.warn_all(warnings := input_warnings(whole, models, made))
+        page = write_forecast(run.folder, made, [*data.notes, *warnings])
         run.warn_all(refusals(made))
         run.show(made.summary().drop(columns="origin"))
         for note in made.notes:
             run.say(f"Note: {note}")
+        submissions.write(run, made, data)
+        if hub and not submissions.wanted:
+            run.say("To write the hub's submission too, give --team NAME.")
         run.finish(page)
 
 
 @with_reading
 def backtest(
     files: options.Files,
-    first: Annotated[str, typer.Option(metavar="DATE", help="The first origin.")],
-    last: Annotated[str, typer.Option(metavar="DATE", help="No origin comes after this date.")],
+    first: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="The first origin. With a hub's folder, optional."),
+    ] = None,
+    last: Annotated[
+        str | None,
+        typer.Option(metavar="DATE", help="No origin comes after this date. Likewise."),
+    ] = None,
     model: Models = None,
     region: options.Regions = None,
-    horizon: options.Horizon = 4,
+    horizon: Weeks = None,
     setting: Settings = None,
     out: options.Out = options.DEFAULT_OUT,
     seed: options.Seed = 0,
@@ -160,21 +203,44 @@ def backtest(
     quiet: options.Quiet = False,
     hubverse: Hubverse = None,
     team: Team = None,
+    edition_lag: EditionLag = None,
+    history: History = None,
     *,
     reading: Reading,
 ) -> None:
     """Forecast from weekly origins and score the forecasts, beside any among the files."""
-    import epibase
-    from epibase._core import as_date
+    from epibase import InputError
+    from epibase._backtest import backtest_at, weekly_origins
+    from epibase._data import with_edition_lag
+    from epibase._io import hub_among
     from epiweave._models import models_from_flags
     from epiweave._report.forecast import BACKTEST_FILES, refusals, write_backtest
     from epiweave._report.run import start_run
 
-    models, hub = models_from_flags(model, setting), _Hub(hubverse, team, reading.target)
-    start = as_date(first, "--first")
-    data, others = reading.read_with_forecasts(files, region, writes_target=bool(hubverse))
-    hub.check(start, data)
-    settings = {"first": first, "last": last, "horizon": horizon}
+    models, hub = models_from_flags(model, setting), hub_among(files, reading.target)
+    horizon, submissions = _weeks(horizon, hub), Submissions(hubverse, team, reading.target, hub)
+    if first and last:
+        origins = weekly_origins(first, last)
+    elif hub:
+        origins = _hub_origins(hub, first, last)
+    else:
+        raise InputError("Give the origins with --first DATE and --last DATE, or a hub's folder.")
+    data, others = reading.read_with_forecasts(
+        files,
+        region,
+        writes_target=bool(hubverse),
+        history=history,
+        origins=origins,
+    )
+    data = with_edition_lag(data, edition_lag)
+    if not (first and last):
+        origins = _scorable(origins, data, others)
+    submissions.check(origins, data)
+    settings = {
+        "first": first or origins[0].date(),
+        "last": last or origins[-1].date(),
+        "horizon": horizon,
+    }
     with start_run(
         "backtest",
         out,
@@ -187,13 +253,11 @@ def backtest(
     ) as run:
         _record_inputs(run, data, reading, models)
         rivals = [others] if others else []
-        result = epibase.backtest(
-            models, data, first, last, horizon=horizon, seed=seed, others=rivals, **run.work
-        )
+        result = backtest_at(models, data, origins, horizon, seed, rivals, run.work)
         page = write_backtest(run.folder, result, data.notes)
-        hub.write(run, result.forecasts, data)
+        submissions.write(run, result.forecasts, data)
         run.warn_all(result.forecasts.warnings)
         run.warn_all(refusals(result.forecasts))
         run.say(page.answer)
-        run.show(result.leaderboard())
+        run.show(_on_terminal(result.leaderboard()))
         run.finish(page)

@@ -111,30 +111,28 @@ class Reading:
         files: Sequence[Path],
         regions: Sequence[str] | None,
         *,
-        forecasts: bool = False,
         writes_target: bool = False,
+        history: Sequence[Path] | None = None,
+        **options: Any,
     ) -> tuple[EpiData, Forecast | None]:
-        from epibase._io import Hints, read_mixed
+        from epibase._io import Hints, read_mixed, with_histories
 
         hints = Hints.checked(self._keywords() | {"target": self.target})
         implied = {"target"} if writes_target else set()
         if regions and len(regions) == 1 and not self.region_name:
             hints, implied = replace(hints, region_name=regions[0]), implied | {"region_name"}
         hints = replace(hints, regions=tuple(regions or ()), implied=frozenset(implied))
-        return read_mixed(files, hints, self.population, forecasts=forecasts)
+        data, forecasts = read_mixed(files, hints, self.population, **options)
+        return with_histories(data, history, hints), forecasts
 
     def read(
-        self,
-        files: Sequence[Path],
-        regions: Sequence[str] | None = None,
-        *,
-        writes_target: bool = False,
+        self, files: Sequence[Path], regions: Sequence[str] | None = None, **options: Any
     ) -> EpiData:
-        """Read and join the files, with `regions` in focus.
+        """Read and join the files, with `regions` in focus, and with a `history` if one is given.
 
         With `writes_target`, `--target` names the output, so the files need not have it.
         """
-        data = self._read(files, regions, writes_target=writes_target)[0]
+        data = self._read(files, regions, **options)[0]
         _warn(data.warnings)
         return data.focus(regions or ())
 
@@ -145,14 +143,10 @@ class Reading:
         return data.select(regions) if regions else data
 
     def read_with_forecasts(
-        self,
-        files: Sequence[Path],
-        regions: Sequence[str] | None = None,
-        *,
-        writes_target: bool = False,
+        self, files: Sequence[Path], regions: Sequence[str] | None = None, **options: Any
     ) -> tuple[EpiData, Forecast | None]:
-        """Like `read`, and also the forecasts among the files, under the data's region names."""
-        data, forecasts = self._read(files, regions, forecasts=True, writes_target=writes_target)
+        """Like `read`, and also the forecasts among the files; a hub's only from the `origins`."""
+        data, forecasts = self._read(files, regions, forecasts=True, **options)
         _warn(data.warnings)
         return data.focus(regions or ()), forecasts
 

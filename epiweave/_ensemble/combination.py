@@ -16,9 +16,9 @@ from epibase._baselines import OFFSET
 _LEVELS = np.array(QUANTILES)
 _MEDIAN = len(QUANTILES) // 2
 
-# Chosen on countries other than the US and Canada.
+# Chosen on the series of benchmarks/tuning.py.
 _HALF_LIFE_WEEKS = 12.0
-_SHARPNESS = 2.0
+_SHARPNESS = 4.0
 _POOLED_PRIOR_CASES = 15.0
 _REGION_PRIOR_CASES = 80.0
 _FROM_PARTS = 0.75
@@ -31,8 +31,10 @@ def _case_weights(truth: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     return 0.5 ** (age / _HALF_LIFE_WEEKS) * ~np.isnan(truth + quantiles[..., _MEDIAN])
 
 
-def learn_weights(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
-    """Each member's weight: a power of its past skill.
+def learn_weights(
+    past: np.ndarray, truth: np.ndarray, start: Sequence[float] | None = None
+) -> np.ndarray:
+    """Each member's weight: the one that it starts with, times a power of its past skill.
 
     `past` is on (member, origin, region, horizon, level). Skill is the pinball loss relative to the
     plain median's on the same cases, so a member that missed some is still judged fairly.
@@ -50,6 +52,7 @@ def learn_weights(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
         if own > 0 and usual > 0:
             evidence = cases.sum() / (cases.sum() + _POOLED_PRIOR_CASES)
             weights[member] = (usual / own) ** (_SHARPNESS * evidence)
+    weights = weights if start is None else weights * start
     return weights / weights.sum()
 
 

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from epibase import QUANTILES, EpiData, Forecast, InputError
-from epibase._baselines import to_level
+from epibase._baselines import nowcasted, to_level, widened
 from epibase._core import WEEK, child_seed, fingerprint
-from epibase._data import as_known_then
-from epibase._forecast import Model, Scale
+from epibase._data import as_known_then, digest
+from epibase._forecast import Model, Scale, days_behind
 
 WEEKS = 4
+# With more region-weeks than this, every second origin gives cases enough, in half the time.
+_MANY_WEEKS = 4000
 
 # Successive origins of a backtest ask for the same earlier forecasts. They are kept under a digest
-# of the model and of the data that it saw, so remembering one never changes a result.
+# of the models and of the data that they saw, so remembering one never changes a result.
 _REMEMBERED: OrderedDict[str, np.ndarray] = OrderedDict()
-_MOST_REMEMBERED = 256
+_MOST_REMEMBERED = 96
 _LOCK = threading.Lock()
 
 
@@ -39,33 +42,48 @@ def log_quantiles(
     return result
 
 
+def prompt(data: EpiData) -> EpiData:
+    """Cut data with those targets in focus that have reported up to the origin."""
+    behind = days_behind(data)[0]
+    return data.focus(region for region, days in behind.items() if not days)
+
+
 def hindcasts(
-    models: Mapping[str, Model], data: EpiData, count: int, scale: Scale
+    models: Sequence[Model], data: EpiData, weekly: pd.DataFrame, count: int, scale: Scale
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Log quantiles on (model, origin, region, horizon, level), and the log truth known so far."""
-    regions = list(data.targets)
-    weekly = data.weekly()[regions]
+    """Log quantiles on (model, origin, region, horizon, level), and the log truth known so far.
+
+    Args:
+        models: The members.
+        data: With their editions, so that each earlier origin sees what it saw then.
+        weekly: The values of the regions to forecast, up to the origin.
+        count: How many weeks to go back. On large data every second one is left empty.
+        scale: Turns rates and shares into counts.
+    """
     origins = weekly.index[weekly.notna().any(axis="columns").cummax()][-count - 1 : -1]
-    past = np.full((len(models), len(origins), len(regions), WEEKS, len(QUANTILES)), np.nan)
+    past = np.full((len(models), len(origins), weekly.shape[1], WEEKS, len(QUANTILES)), np.nan)
     truth = np.full(past.shape[1:-1], np.nan)
+    stride = 2 if weekly.count().sum() > _MANY_WEEKS and count > 1 else 1
     for i, origin in enumerate(origins):
-        later = weekly.reindex(origin + WEEK * np.arange(1, WEEKS + 1))
-        truth[i] = to_level(scale.forward(later.where(later >= 0).to_numpy().T))
-        then = as_known_then(data, origin)
-        seen = fingerprint(then)
-        for j, model in enumerate(models.values()):
-            past[j, i] = _remembered(model, then, seen, scale)
+        # By the calendar, so that successive origins skip the same weeks.
+        if origin.toordinal() // 7 % stride == 0:
+            later = weekly.reindex(origin + WEEK * np.arange(1, WEEKS + 1))
+            truth[i] = to_level(scale.forward(later.where(later >= 0).to_numpy().T))
+            then = as_known_then(data, origin)
+            past[:, i] = _remembered(models, then, list(weekly.columns), scale)
     return past, truth
 
 
-def _remembered(model: Model, data: EpiData, seen: str, scale: Scale) -> np.ndarray:
+def _remembered(
+    models: Sequence[Model], data: EpiData, regions: list[str], scale: Scale
+) -> np.ndarray:
     try:
-        key = fingerprint([model, seen, scale])
+        key = fingerprint([list(models), digest(data), regions, scale])
     except InputError:
-        return _forecast(model, data, scale)
+        return _forecasts(models, data, regions, scale)
     with _LOCK:
         found = _REMEMBERED.pop(key, None)
-    found = _forecast(model, data, scale) if found is None else found
+    found = _forecasts(models, data, regions, scale) if found is None else found
     with _LOCK:
         _REMEMBERED[key] = found
         if len(_REMEMBERED) > _MOST_REMEMBERED:
@@ -73,9 +91,18 @@ def _remembered(model: Model, data: EpiData, seen: str, scale: Scale) -> np.ndar
     return found
 
 
-def _forecast(model: Model, data: EpiData, scale: Scale) -> np.ndarray:
-    try:
-        made = model.fit(data, seed=child_seed(0, data.origin)).forecast(horizon=WEEKS)
-    except InputError:
-        made = Forecast.from_quantiles("", data.origin, {})
-    return log_quantiles(made, data.targets, WEEKS, scale)
+def _forecasts(
+    models: Sequence[Model], data: EpiData, regions: list[str], scale: Scale
+) -> np.ndarray:
+    found = np.full((len(models), len(regions), WEEKS, len(QUANTILES)), np.nan)
+    if not data.having("cases"):
+        return found
+    nowcast = nowcasted(data)
+    known, shifts = prompt(nowcast.expected), nowcast.shifts(scale)
+    for i, model in enumerate(models):
+        with contextlib.suppress(InputError):
+            made = model.fit(known, seed=child_seed(0, data.origin)).forecast(horizon=WEEKS)
+            found[i] = log_quantiles(made, regions, WEEKS, scale)
+        if shifts is not None:
+            found[i] = widened(found[i], shifts.reindex(columns=regions, fill_value=0).to_numpy())
+    return found

@@ -4,28 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from epibase import Boosted, DampedTrend, EpiData, FittedModel, Forecast, InputError, Model, Slow
 from epibase._backtest import named
-from epibase._baselines import to_counts
-from epibase._core import MAX_HORIZON_WEEKS, WEEK, Settings, check_range, child_seed, some_of
+from epibase._baselines import Adaptive, Seasons, from_real_time, nowcasted, through_gaps, to_counts
+from epibase._core import WEEK, Settings, check_range, child_rng, child_seed, some_of
 from epibase._data import COUNT
-from epibase._forecast import FitContext, Fitted, check_horizon, last_reported, prepare
+from epibase._forecast import FitContext, Fitted, as_draws, check_horizon, paths_through, prepare
 from epibase.cleaning import RATES, ROBUST
-from epiweave._ensemble import combination
-from epiweave._ensemble.hindcast import WEEKS, hindcasts, log_quantiles
+from epiweave._ensemble import combination, dependence
+from epiweave._ensemble.hindcast import WEEKS, hindcasts, log_quantiles, prompt
 from epiweave._ensemble.pool import pool_for, wholes_in
 from simlr_pgm import SimlrBayes
 
 _FEW_CASES = 40
+# The weights before any skill is seen; other members have 1. Chosen on benchmarks/tuning.py.
+START_WEIGHTS = {"seasons": 9.0, "adaptive": 2.0, "damped-trend": 2.5, "simlr-bayes": 2.0}
 
 
 def _default_members() -> tuple[Model, ...]:
-    return (SimlrBayes(draws=600), Boosted(), DampedTrend(), Slow(cleaning=ROBUST))
+    with_policies = SimlrBayes(draws=600, needs_policies=True)
+    return (Seasons(), Adaptive(), with_policies, Boosted(), DampedTrend(), Slow(cleaning=ROBUST))
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Ensemble(Settings):
     the sum of their forecasts.
 
     Attributes:
-        members: Any models. By default `simlr-bayes`, `boosted`, `damped-trend` and `slow`.
+        members: Any models. By default `adaptive`, `boosted`, `damped-trend` and `slow`; with
+            histories also `seasons`, and with policies `simlr-bayes`.
         origins: How many earlier origins to learn from.
         pool: The targets are fitted together with their parts and sibling regions, and with the
             most populous other regions up to this number in all.
@@ -57,49 +61,49 @@ class Ensemble(Settings):
         if not named(self.members):
             raise InputError("An ensemble needs at least one member.")
 
+    @through_gaps
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedEnsemble:
         """Fit the members, then learn weights and calibration from their earlier forecasts."""
-        data, late = last_reported(data)
         pool = pool_for(data, self.pool)
-        cleaned, context = prepare(pool, ROBUST, columns=["cases"], rate_steps=RATES, months=True)
+        nowcast = nowcasted(pool)
+        cleaned, context = prepare(
+            nowcast.expected, ROBUST, columns=["cases"], rate_steps=RATES, months=True
+        )
         regions = cleaned.having("cases")
-        pool = pool.focus(regions)
+        known = prompt(nowcast.expected.focus(regions))
         members, notes, fitted = named(self.members), [], {}
         for name, member in members.items():
             try:
-                fitted[name] = member.fit(pool, seed=child_seed(seed, name))
+                fitted[name] = member.fit(known, seed=child_seed(seed, name))
             except InputError as error:
                 notes.append(f"The ensemble goes without {name}. {error}")
         if not fitted:
             raise InputError(" ".join(notes))
-        usable = {name: members[name] for name in fitted}
-        past, truth = hindcasts(usable, pool, self.origins, context.scale)
-        weights = combination.learn_weights(past, truth)
+        usable, weekly = [members[name] for name in fitted], known.weekly()[list(regions)]
+        past, truth = hindcasts(usable, pool.focus(regions), weekly, self.origins, context.scale)
+        weights = combination.learn_weights(past, truth, [START_WEIGHTS.get(n, 1) for n in fitted])
         wholes = wholes_in(cleaned) if data.kind == COUNT else {}
         combined = combination.draw_on_parts(combination.middle(past, weights), wholes)
-        known = np.count_nonzero(~np.isnan(truth + combined[..., 0]))
-        if known < _FEW_CASES:
+        checked = np.count_nonzero(~np.isnan(truth + combined[..., 0]))
+        if checked < _FEW_CASES:
             notes.append(
-                f"Only {known} earlier forecasts could be checked, so the members weigh about "
-                "equally and the intervals are hardly calibrated."
+                f"Only {checked} earlier forecasts could be checked, so the members keep about "
+                "their usual weights and the intervals are hardly calibrated."
             )
         if summed := [regions[i] for i in wholes if regions[i] in cleaned.targets]:
             notes.append(f"The forecast for {some_of(summed)} draws on those of its parts.")
-        if late:
-            notes.append(
-                f"Nothing is reported after {context.origin:%Y-%m-%d}, so the forecast runs from "
-                "there, through the weeks up to the origin."
-            )
         return FittedEnsemble(
             self,
-            replace(context, origin=context.origin + late * WEEK).noting(notes),
+            nowcast.recorded_in(context).noting(notes),
             fitted,
             weights,
             regions,
             cleaned.targets,
             wholes,
             combination.learn_stretch(combined, truth),
-            late,
+            dependence.learn_dependence(combined, truth),
+            seed,
+            data.kind == COUNT and bool((context.observed["value"] % 1 == 0).mean() > 0.5),
         )
 
 
@@ -119,19 +123,34 @@ class FittedEnsemble(Fitted):
     _targets: tuple[str, ...]
     _wholes: Mapping[int, tuple[list[int], float]]
     _stretch: np.ndarray
-    _late_weeks: int = 0
+    _dependence: tuple[float, float] = dependence.USUAL
+    _seed: int = 0
+    _whole_counts: bool = False
 
+    @classmethod
+    def _upgrade(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        if late := fields.pop("_late_weeks", 0):
+            context = fields["_context"]
+            fields["_context"] = replace(
+                context, origin=context.origin - late * WEEK, behind=7 * late
+            )
+        return fields
+
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
-        """Forecast 1 to `horizon` weeks ahead; `details["members"]` has each member's median."""
+        """Forecast 1 to `horizon` weeks ahead, with sample paths.
+
+        `details["members"]` has each member's median.
+        """
         check_horizon(horizon)
-        late = self._late_weeks
-        weeks = late + horizon
-        check_range("The horizon in weeks from the last report", weeks, 1, MAX_HORIZON_WEEKS)
-        made = [member.forecast(horizon=max(weeks, WEEKS)) for member in self.members.values()]
+        made = [member.forecast(horizon=max(horizon, WEEKS)) for member in self.members.values()]
         scale = self._context.scale
-        each = np.array([log_quantiles(one, self._regions, weeks, scale) for one in made])
+        each = np.array([log_quantiles(one, self._regions, horizon, scale) for one in made])
         joined = combination.draw_on_parts(combination.middle(each, self._weights), self._wholes)
-        counts = to_counts(combination.stretched(joined, self._stretch))[:, late:]
+        counts = to_counts(combination.stretched(joined, self._stretch))
+        if self._whole_counts:
+            # An interval from a tenth of a case upwards would miss every week with none.
+            counts[counts < 0.5] = 0
         values = dict(zip(self._regions, counts, strict=True))
         quantiles = {r: values[r] for r in self._targets if not np.isnan(values[r]).any()}
         reasons = Forecast.concat(made).failures.groupby("region")["reason"].first()
@@ -143,9 +162,16 @@ class FittedEnsemble(Fitted):
         # Members' notes are about the whole pool, so they matter only if all of it is wanted.
         whole_pool = len(self._regions) == len(self._targets)
         notes = [note for one in made for note in one.notes] if whole_pool else []
-        details = {"members": self._medians(each[:, :, late:])}
+        details = {"members": self._medians(each)}
         context = self._context.noting(notes, refused)
-        return context.forecast(self.model.name, quantiles, details=details)
+        draws = self._draws(counts, list(quantiles)) if quantiles else None
+        return context.forecast(self.model.name, quantiles, details=details, draws=draws)
+
+    def _draws(self, counts: np.ndarray, regions: list[str]) -> Any:
+        rows, scale = [self._regions.index(region) for region in regions], self._context.scale
+        sizes, rng = counts[..., -2] - counts[..., 1], child_rng(self._seed, "paths")
+        scores = dependence.drawn_scores(sizes, self._wholes, self._dependence, rng)[:, rows]
+        return as_draws(regions, paths_through(scale.back(counts[rows]), scores, scale.kind))
 
     def _medians(self, each: np.ndarray) -> pd.DataFrame:
         rows = [self._regions.index(region) for region in self._targets]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import pandas as pd
 
 from epibase import Backtest, Forecast
-from epibase._backtest import default_baseline
+from epibase._backtest import LEAST_TASKS, baseline_of, shown_models, uncounted
 from epibase._core import number, some_of
 from epibase._data import COUNT, weekly_label
 from epibase._plotting import MOST_PANELS
@@ -19,6 +20,7 @@ FORECAST_FILES = ("forecasts.csv", "daily.csv", "explanation.csv", "repairs.csv"
 BACKTEST_FILES = (*FORECAST_FILES, "scores.csv")
 
 _MOST_NOTES = 20
+_MOST_LEADING = 15
 _EXPLANATION = {
     "region": "Region",
     "target_date": "Week ending",
@@ -35,12 +37,14 @@ _LEADERBOARD = {
     "relative_wis": "Relative WIS",
     "low": "from",
     "high": "to",
+    "relative_log_wis": "On logs",
     "mae": "MAE",
     "mape": "MAPE %",
     "wis": "WIS",
     "coverage_50": "In 50%",
     "coverage_95": "In 95%",
     "forecasts": "Forecasts",
+    "tasks": "Tasks %",
 }
 
 
@@ -68,6 +72,11 @@ def _shortened(lines: list[str], where: str) -> list[str]:
     if len(lines) <= _MOST_NOTES:
         return lines
     return [*lines[:_MOST_NOTES], f"… and {len(lines) - _MOST_NOTES} more{where}."]
+
+
+def _latest_of_each(notes: Iterable[str]) -> list[str]:
+    """Of notes that differ only in their dates and numbers, the last."""
+    return list({re.sub(r"\d+", "", note): note for note in notes}.values())
 
 
 def _panel_caveat(regions: int) -> str:
@@ -150,12 +159,20 @@ def add_forecast(page: Page, forecast: Forecast) -> None:
         medians = members.pivot_table("median", ["region", "horizon"], "member", sort=False)
         medians = medians.round(0) if forecast.kind == COUNT else medians
         page.table(medians.rename_axis(columns=None), "Each member's median")
+    if (nowcast := forecast.details.get("nowcast")) is not None:
+        page.section("Expected revisions")
+        page.text("The forecast starts from what the latest weeks are expected to come to.")
+        recent = nowcast[nowcast["date"] > nowcast["date"].max() - pd.Timedelta(weeks=2)]
+        recent = recent.drop_duplicates(["region", "date"])[
+            ["region", "date", "reported", "expected"]
+        ]
+        page.table(recent.rename(columns={"date": "week ending"}), "The last two weeks")
     add_details(page, forecast)
 
 
 def backtest_answer(result: Backtest) -> str:
     """Which model did best, and how well its intervals covered."""
-    board, baseline = result.leaderboard(), default_baseline(result.scores)
+    board, baseline = result.leaderboard().query("ranked"), baseline_of(result)
     name, best = board.index[0], board.iloc[0]
     origins = result.scores["origin"].nunique()
     if len(board) == 1:
@@ -176,7 +193,12 @@ def backtest_answer(result: Backtest) -> str:
         if pd.notna(best["coverage_95"])
         else ""
     )
-    return f"Over {origins} origin{'s' if origins > 1 else ''}, {skill}.{mape}{covered}"
+    first = result.scores["model"].iloc[0]
+    ours = ""
+    if len(board) > 2 and first != name and first in board.index:
+        place, ratio = board.index.get_loc(first) + 1, board["relative_wis"][first]
+        ours = f" {first} is number {place} of {len(board)}, with {ratio:.2f}."
+    return f"Over {origins} origin{'s' if origins > 1 else ''}, {skill}.{mape}{covered}{ours}"
 
 
 def write_backtest(folder: OutFolder, result: Backtest, data_notes: Iterable[str] = ()) -> Page:
@@ -191,21 +213,31 @@ def write_backtest(folder: OutFolder, result: Backtest, data_notes: Iterable[str
     add_backtest(page, result)
     if result.forecasts.notes:
         page.section("What the models assumed, at one origin or more")
-        page.notes(_shortened(list(result.forecasts.notes), ""))
+        page.notes(_shortened(_latest_of_each(result.forecasts.notes), ""))
     page.data(data_notes, result.forecasts.repairs)
     return page
 
 
 def add_leaderboard(page: Page, result: Backtest) -> None:
     """Add the ranking as a table."""
-    board = result.leaderboard()[list(_LEADERBOARD)].rename(columns=_LEADERBOARD)
-    caption = f"Leaderboard: WIS relative to {default_baseline(result.scores)}, with a 90% interval"
-    page.table(board, caption)
+    board = result.leaderboard()
+    table = board[list(_LEADERBOARD)].dropna(axis="columns", how="all").rename(columns=_LEADERBOARD)
+    caption = f"Leaderboard: pairwise WIS relative to {baseline_of(result)}, with a 90% interval"
+    if wholes := uncounted(result):
+        caption += f"; without {some_of(wholes)}"
+    ranked = table[board["ranked"]]
+    page.table(ranked.head(_MOST_LEADING), caption)
+    if len(ranked) > _MOST_LEADING:
+        page.table(ranked, "All ranked models")
+    if not board["ranked"].all():
+        few = f"Not ranked, for having under {LEAST_TASKS}% of the tasks"
+        page.table(table[~board["ranked"]], few)
 
 
 def add_backtest(page: Page, result: Backtest) -> None:
     """Add the leaderboard, the forecasts against the truth, the errors and the calibration."""
     add_leaderboard(page, result)
+    shown = shown_models(result)
     if result.scores["model"].nunique() > 1:
         page.figure(
             result.plot("leaderboard"),
@@ -213,6 +245,11 @@ def add_backtest(page: Page, result: Backtest) -> None:
             "intervals come from resampling runs of four origins, and need eight origins or more.",
         )
     page.section("Forecasts against the truth")
+    if len(shown) < result.scores["model"].nunique():
+        page.text(
+            f"From here on, {len(shown)} models are shown: the first, the baseline and the best. "
+            "scores.csv has all."
+        )
     regions, last = result.scores["region"].nunique(), int(result.scores["horizon"].max())
     for horizon in sorted({1, last} if regions <= 12 else {last}):
         caption = (
@@ -223,7 +260,7 @@ def add_backtest(page: Page, result: Backtest) -> None:
     page.figure(result.plot("horizon"), "Mean error by horizon.")
     page.figure(result.plot("time"), "Mean WIS by origin, over regions and horizons.")
     if regions > 1:
-        by_region = result.summary(["region", "model"])["wis"].unstack(sort=False)
+        by_region = result.summary(["region", "model"])["wis"].unstack(sort=False)[shown]
         page.table(by_region.rename_axis(columns=None), "Mean WIS by region")
     page.section("Calibration")
     page.figure(result.plot("coverage"), "Below the diagonal, intervals are too narrow.")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epibase import EpiData, Forecast, InputError
-from epibase._baselines import GrowthOutlook, history
+from epibase._baselines import GrowthOutlook, from_real_time, history, in_real_time
 from epibase._core import (
     MAX_DRAWS,
     Settings,
@@ -68,6 +68,7 @@ class SimlrBayes(Settings):
         indicators: The policy columns; by default those of `C2`, `C3` and `C6` in the data.
         holidays: Dates that depress reporting. By default each region's national calendar.
         cleaning: The steps applied after the cut at the origin.
+        needs_policies: Refuse data without policies, as the ensemble's member does.
     """
 
     name: ClassVar[str] = "simlr-bayes"
@@ -81,6 +82,7 @@ class SimlrBayes(Settings):
     indicators: tuple[str, ...] | None = None
     holidays: tuple[str, ...] | None = None
     cleaning: tuple[CleaningStep, ...] = ROBUST
+    needs_policies: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("inference", self.inference, ("svi", "nuts"))
@@ -94,8 +96,11 @@ class SimlrBayes(Settings):
             for name in AXES
         }
 
+    @in_real_time
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedSimlrBayes:
         """Draw from the posterior, given every region's weeks up to the origin."""
+        if self.needs_policies and not indicators_in(data, self.indicators):
+            raise InputError("It is there for policy data, such as OxCGRT's, and these have none.")
         laid = self._lay(data)
         from simlr_pgm._bayes.story import posterior_draws
 
@@ -219,6 +224,7 @@ class FittedSimlrBayes(Fitted):
 
         return model._fitted(laid, completed(laid.arrays, laid.concentrations, draws), None, seed)
 
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead, from the posterior predictive distribution."""
         check_horizon(horizon)

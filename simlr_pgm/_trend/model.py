@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from epibase import EpiData, Forecast, InputError
+from epibase._baselines import from_real_time, in_real_time
 from epibase._core import (
     MAX_DRAWS,
     Settings,
@@ -104,6 +105,7 @@ class TfvSir(Settings):
         for name in ("beta_prior", "gamma_prior"):
             object.__setattr__(self, name, _rate_prior(name, getattr(self, name)))
 
+    @in_real_time
     def fit(self, data: EpiData, *, seed: int = 0) -> FittedTfvSir:
         """Estimate each target region's weekly rates and their autoregression."""
         cleaned, context = prepare(data, self.cleaning, least_weeks=2, pooled=False)
@@ -176,6 +178,7 @@ class FittedTfvSir(Fitted):
     _trends: Mapping[str, RegionTrend]
     _seed: int
 
+    @from_real_time
     def forecast(self, horizon: int = 4) -> Forecast:
         """Forecast 1 to `horizon` weeks ahead."""
         check_horizon(horizon)

@@ -8,6 +8,7 @@ import epiweave as ew
 
 MODELS = {name: ew.model(name) for name in ("slow", "tfv-sir", "simlr", "simlr-bayes", "hybrid")}
 MODELS |= {
+    "adaptive": ew.model("adaptive"),
     "boosted": ew.Boosted(),
     "damped-trend": ew.DampedTrend(),
     "ensemble": ew.Ensemble(origins=2),

@@ -7,6 +7,7 @@ import epiweave as ew
 ORIGIN = "2021-08-07"
 MODELS = {name: ew.model(name) for name in ("slow", "tfv-sir", "simlr", "simlr-bayes", "hybrid")}
 MODELS |= {
+    "adaptive": ew.model("adaptive"),
     "boosted": ew.Boosted(),
     "damped-trend": ew.DampedTrend(),
     "ensemble": ew.Ensemble(origins=3),

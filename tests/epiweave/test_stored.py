@@ -28,6 +28,11 @@ def test_a_stored_model_gives_the_forecast_that_it_gave_then(name):
     pd.testing.assert_frame_equal(now, then, rtol=1e-5)
 
 
+def test_a_stored_ensemble_with_histories_gives_the_forecast_that_it_gave_then():
+    fitted, then = (ew.load(STORED / f"format-2/{x}.epw") for x in ("seasons", "seasons-forecast"))
+    pd.testing.assert_frame_equal(fitted.forecast().summary(), then.summary(), rtol=1e-5)
+
+
 def test_stored_data_and_backtests_are_whole():
     data, result = format_1("data"), format_1("backtest")
     assert data.population("Corvale") == 1_500_000

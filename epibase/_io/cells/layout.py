@@ -190,7 +190,7 @@ def _parquet(file: File, hints: Hints, notes: list[str]) -> Sheet:
         if table.metadata.num_rows * table.metadata.num_columns > _limits.MAX_CELLS:
             raise too_large(file.label, _limits.MAX_CELLS, "cells")
         flat = [field.name for field in table.schema_arrow if not field.type.num_fields]
-        frame = table.read(flat, use_pandas_metadata=True).to_pandas()
+        frame = table.read(flat, use_pandas_metadata=True).to_pandas(date_as_object=False)
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"{file.label} is a damaged Parquet file. Save it again.") from error
     sheet = frame_sheet(frame, file.label, hints, notes)

@@ -117,4 +117,6 @@ def rows_of_target(sheet: Sheet) -> Sheet:
             f"Pick one, as with {flag('target', shlex.quote(names[0]))}."
         )
     target = (chosen or names)[0]
+    if wanted and not chosen:
+        sheet.warn(f"it holds {target!r}, but the forecasts are written as {wanted!r}.")
     return replace(_keeping(sheet, column, [target]) if len(names) > 1 else sheet, target=target)

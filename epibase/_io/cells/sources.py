@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TypeAlias, TypeVar
 
@@ -25,6 +25,17 @@ T = TypeVar("T")
 
 # The same flags serve a table of regions, which is read apart from the data.
 _OF_REGION_FILES = ("region", "population", "latitude", "longitude", "x", "y")
+
+
+@dataclass(frozen=True)
+class Within:
+    """A folder of which only some files are read."""
+
+    folder: Path
+    paths: Sequence[Path]
+
+    def __fspath__(self) -> str:
+        return str(self.folder)
 
 
 @dataclass
@@ -51,7 +62,7 @@ class Walk:
                     read(self._seen(frame_sheet(frame, label, self.hints, self.notes)), False)
                 )
                 continue
-            for file in files_in(source, self.notes):
+            for file in self._files(source):
                 if (named := Path(source).expanduser()).is_absolute():
                     self._above.add(str(named.parent))
                 identity = (file.path.resolve(), file.label.removeprefix(str(file.path)))
@@ -64,6 +75,13 @@ class Walk:
                     if str(file.path) not in self.digests:
                         self.digests[str(file.path)] = file.digest()
         return results
+
+    def _files(self, source: PathLike) -> Iterator[File]:
+        if not isinstance(source, Within):
+            yield from files_in(source, self.notes)
+            return
+        for path in source.paths:
+            yield from (replace(file, found=True) for file in files_in(path, self.notes))
 
     def told(self) -> tuple[str, ...]:
         """The notes, once each. They end up in reports, so paths start at what the user named."""

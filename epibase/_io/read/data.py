@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Unpack
 
 import pandas as pd
 
 from epibase._core.errors import InputError, check_range
-from epibase._data.data import EpiData, from_table
+from epibase._data.building import from_table
+from epibase._data.data import EpiData
+from epibase._data.editions import with_edition_lag
 from epibase._data.kinds import COUNT, plural
 from epibase._forecast.forecast import Forecast
 from epibase._io.cells.headers import fold
@@ -17,7 +19,14 @@ from epibase._io.cells.hints import Caution, Hints, Keywords, NotData
 from epibase._io.cells.selection import check_where, rows_of_target
 from epibase._io.cells.sheet import Sheet
 from epibase._io.cells.sources import Source, Walk
-from epibase._io.read.forecasts import as_forecast, forecast_layout, read_forecast_sheet
+from epibase._io.hub.clone import hub_among
+from epibase._io.read.forecasts import (
+    as_forecast,
+    forecast_layout,
+    hub_forecasts,
+    read_forecast_sheet,
+)
+from epibase._io.read.histories import Histories, with_histories
 from epibase._io.read.joining import join
 from epibase._io.read.own import read_own
 from epibase._io.read.part import Part
@@ -35,6 +44,8 @@ def read(
     *sources: Source,
     population: float | None = None,
     target: str | None = None,
+    edition_lag: int | None = None,
+    history: Histories = (),
     **keywords: Unpack[Keywords],
 ) -> EpiData:
     """Read files, folders and DataFrames, and join them on region and date.
@@ -44,9 +55,14 @@ def read(
     the data mean are also its `warnings`.
 
     Args:
-        *sources: CSV, xlsx or Parquet, plain or packed; folders of them; DataFrames.
+        *sources: CSV, xlsx or Parquet, plain or packed; folders of them; DataFrames. Of a hub's
+            clone, the target data and the locations are read.
         population: The population of the regions that have none in the data.
         target: The target to keep of a hub's data, such as `"wk inc flu hosp"`.
+        edition_lag: An origin sees the last edition dated up to so many days after it, and of
+            that only the dates up to the origin. By default a hub's, and else 0.
+        history: Files or DataFrames with long series of related signals, as `date, region` and
+            one number. `seasons` and the ensemble learn from them.
         **keywords: What a file leaves open; a refusal names the one that it needs.
 
     Keyword Args:
@@ -66,7 +82,9 @@ def read(
         dated: `"start"` or `"end"`: which day of its week or month a date is.
         kind: `"count"`, `"rate"`, `"share"` or `"percent"`: what the column of cases holds.
     """
-    return read_mixed(sources, Hints.checked({**keywords, "target": target}), population)[0]
+    hints = Hints.checked({**keywords, "target": target})
+    data = read_mixed(sources, hints, population)[0]
+    return with_histories(with_edition_lag(data, edition_lag), history, hints)
 
 
 def read_mixed(
@@ -75,11 +93,18 @@ def read_mixed(
     population: float | None = None,
     *,
     forecasts: bool = False,
+    origins: Iterable[pd.Timestamp] | None = None,
 ) -> tuple[EpiData, Forecast | None]:
-    """The data and, if `forecasts` are wanted, those among the files under the data's names."""
+    """The data and, if `forecasts` are wanted, those among the files under the data's names.
+
+    Of a hub's model output, only the rounds of the `origins` are read, if those are given.
+    """
     if population is not None:
         check_range("The population", population, 1)
-    walk = Walk(hints)
+    given = sources
+    if hub := hub_among(given, hints.target):
+        sources, hints = hub.in_place_of_folder(given, hub.data_files(given)), hub.hints(hints)
+    walk = Walk(hints, [hub.note()] if hub else [])
 
     def read_sheet(sheet: Sheet, found: bool) -> Part | pd.DataFrame | None:
         if forecast_layout(sheet):
@@ -94,8 +119,12 @@ def read_mixed(
 
     results = walk.each(sources, read_sheet)
     parts = [part for part in results if isinstance(part, Part) and part.places]
-    if not parts:
-        raise walk.nothing("data")
+    if not parts or (hub and not any(len(part.with_cases()) for part in parts)):
+        raise walk.nothing(
+            "data", [note for note in walk.notes if note.startswith("Skipped")] if hub else ()
+        )
+    if hub and forecasts:
+        results += hub_forecasts(hub, walk, origins)
     parts = [_named(part, hints) for part in _with_layouts_settled(parts, hints)]
     walk.check_mapping()
     check_where(hints, walk.headers)
@@ -109,6 +138,8 @@ def read_mixed(
             walk.notes.append(Caution("--population is not used, since the data have their own."))
         regions["population"] = regions["population"].astype(float).fillna(population)
     data = from_table(table, regions, walk.told(), walk.digests, kind=kind, warnings=walk.warned())
+    if hub and data._editions is not None:
+        data = with_edition_lag(data, hub.edition_lag)
     return data, as_forecast(tables, data=data) if tables else None
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Unpack
 
@@ -19,9 +20,11 @@ from epibase._forecast.screening import screened
 from epibase._io.cells.dates import date_column
 from epibase._io.cells.hints import Caution, ChoiceNeeded, Hints, Keywords, NotData, flag
 from epibase._io.cells.numbers import parse_columns
+from epibase._io.cells.quick import Irregular, quick_chunks
 from epibase._io.cells.selection import check_where, same_target
 from epibase._io.cells.sheet import Sheet, texts
-from epibase._io.cells.sources import Source, Walk
+from epibase._io.cells.sources import Source, Walk, Within
+from epibase._io.hub.clone import Hub, hub_among
 from epibase._io.read.horizons import check_end_dates, check_unit
 from epibase._io.read.meaning.kinds import named_kind
 from epibase._io.read.places import FIPS, hub_place, key_of
@@ -51,14 +54,17 @@ def read_forecasts(
     A file or forecast that cannot be scored is left out, and named in the result's `warnings`.
 
     Args:
-        *sources: Files, folders or DataFrames.
+        *sources: Files, folders or DataFrames. Of a hub's clone, the model output is read.
         target: The target to keep, such as `"wk inc covid hosp"`. By default the only one, or
             else the one of weekly new cases.
         data: Give the regions the names that they have here, such as `Georgia (US)`.
         **keywords: As for `read`.
     """
-    walk = Walk(Hints.checked({**keywords, "target": target}))
-    tables = [table for table in walk.each(sources, read_forecast_sheet) if table is not None]
+    hints, hub = Hints.checked({**keywords, "target": target}), hub_among(sources, target)
+    walk = Walk(hub.hints(hints) if hub else hints)
+    found = walk.each(hub.in_place_of_folder(sources, []) if hub else sources, read_forecast_sheet)
+    found += hub_forecasts(hub, walk, None) if hub else []
+    tables = [table for table in found if table is not None]
     if not tables:
         raise walk.nothing("forecasts", walk.warned())
     check_where(walk.hints, walk.headers)
@@ -70,6 +76,23 @@ def read_forecasts(
     return replace(forecast, notes=notes, warnings=warnings)
 
 
+def hub_forecasts(
+    hub: Hub, walk: Walk, origins: Iterable[pd.Timestamp] | None
+) -> list[pd.DataFrame]:
+    """The teams' forecasts of the hub's target, from these origins or from all."""
+    paths = hub.submissions(None if origins is None else [day + hub.lead for day in origins])
+    start = len(walk.notes)
+    found = walk.each([Within(hub.folder, paths)], read_forecast_sheet)
+    tables = [table for table in found if table is not None]
+    # A thousand files would each say which other targets and output types they have.
+    walk.notes[start:] = [note for note in walk.notes[start:] if isinstance(note, Caution)]
+    walk.notes.append(
+        f"{hub.folder / 'model-output'}: {len(tables):,} of the {len(paths):,} files of these "
+        f"rounds have forecasts of {hub.target!r} that can be scored."
+    )
+    return tables
+
+
 def forecast_layout(sheet: Sheet) -> str | None:
     """Which kind of forecast file the sheet is, if any."""
     return next((name for name, headers in _LAYOUTS.items() if sheet.has(*headers)), None)
@@ -78,8 +101,8 @@ def forecast_layout(sheet: Sheet) -> str | None:
 class _Cells:
     """A sheet's columns by their folded headers."""
 
-    def __init__(self, sheet: Sheet) -> None:
-        self.sheet, self.frame = sheet, sheet.cells()
+    def __init__(self, sheet: Sheet, frame: pd.DataFrame) -> None:
+        self.sheet, self.frame = sheet, frame
 
     def _column(self, names: Sequence[str]) -> pd.Series:
         if (position := self.sheet.find(*names)) is None:
@@ -122,7 +145,18 @@ def _read(sheet: Sheet, found: bool) -> pd.DataFrame:
         raise NotData(f"{sheet.label} holds no forecasts. Give a hubverse or legacy hub file.")
     if found and layout in ("authors", "epiweave"):
         raise NotData(f"{sheet.label} is scored only when it is named. Give its path.")
-    cells = _Cells(sheet)
+    # The careful parser mends what the quick one cannot take, or names the line of the flaw.
+    start = len(sheet.notes)
+    with contextlib.suppress(Irregular, InputError):
+        if chunks := list(quick_chunks(sheet, range(len(sheet.header)), (), ())):
+            frame = pd.concat(chunks, ignore_index=True).astype(object)
+            return _table(_Cells(sheet, frame), layout)
+    del sheet.notes[start:]
+    return _table(_Cells(sheet, sheet.cells()), layout)
+
+
+def _table(cells: _Cells, layout: str) -> pd.DataFrame:
+    sheet = cells.sheet
     if layout == "authors":
         table = pd.concat([_plain(cells, name, column) for column, name in _AUTHORS.items()])
         table["region"] = table["region"].replace("United States", "US")
@@ -158,7 +192,8 @@ def _keep_target(cells: _Cells) -> str:
     """Leave out the rows of all targets but one, and return its name."""
     hints = cells.sheet.hints
     wanted = hints.use("target")
-    targets = cells.text("target").str.replace(r"^-?\d+ (wk|day) ahead", r"\1", regex=True)
+    given = cells.text("target")
+    targets = given.map({x: re.sub(r"^-?\d+ (wk|day) ahead", r"\1", x) for x in given.unique()})
     options = list(targets.unique())
     chosen = [name for name in options if wanted and same_target(name, wanted)]
     if wanted and not chosen and "target" not in hints.implied:
@@ -206,7 +241,7 @@ def _from_hub(cells: _Cells, layout: str) -> pd.DataFrame:
         check_unit(sheet, target)
         ends = cells.dates(*starts) + horizons * WEEK
     locations = cells.text("location")
-    quantiles = cells.text(kind).str.lower() == "quantile"
+    quantiles = kinds[cells.frame.index] == "quantile"
     levels = cells.numbers(level, quantiles)
     if (lacking := quantiles & np.isnan(levels)).any():
         raise InputError(f"{sheet.where(lacking.idxmax())} is a quantile with no level. Add it.")

@@ -94,3 +94,26 @@ def test_it_beats_slow_on_a_simulated_seasonal_disease():
     board = ew.backtest([ew.Ensemble(), ew.Slow()], data, dates[200], dates[251]).leaderboard()
     assert board.loc["ensemble", "relative_wis"] < 0.7
     assert board.loc["ensemble", "coverage_95"] > 85
+
+
+def test_paths_have_the_quantiles_and_the_dependence_of_past_errors():
+    """Walks with a shared step as large as their own: regions correlate by 0.5, weeks by 0.71."""
+    rng = np.random.default_rng(1)
+    steps = rng.normal(0, 0.07, (len(DATES), 12)) + rng.normal(0, 0.07, (len(DATES), 1))
+    wide = pd.DataFrame(np.round(1e4 * np.exp(steps.cumsum(axis=0))), DATES).add_prefix("r")
+    data = ew.read(wide.rename_axis(columns="region").stack().rename("cases").reset_index())
+    made = ew.Ensemble((Guess("right", 1, 0.1),), origins=40).fit(data).forecast()
+    paths = made.draws.isel(chain=0).to_numpy()
+    quantiles = made.table.dropna()["value"].to_numpy().reshape(12, 4, 23)
+    np.testing.assert_allclose(
+        np.quantile(paths, QUANTILES, axis=0).transpose(1, 2, 0), quantiles, rtol=0.01
+    )
+    across = np.corrcoef(np.log(paths[..., 0]).T)[np.triu_indices(12, 1)]
+    assert across.mean() == pytest.approx(0.5, abs=0.12)
+    assert np.corrcoef(np.log(paths[:, 0]).T)[0, 1] == pytest.approx(0.5**0.5, abs=0.1)
+
+
+def test_an_interval_of_a_small_fraction_of_a_case_holds_zero():
+    table = pd.DataFrame({"date": DATES[:6], "cases": [3, 0, 2, 0, 0, 1]})
+    first = ew.Ensemble((Guess("tenth", 0.1, 0.2),), origins=0).fit(ew.read(table)).forecast(1)
+    assert first.summary()["2.5%"].item() == 0

@@ -15,11 +15,14 @@ from epibase._io.read.publishers.long_table import read_long
 from epibase._io.read.unnamed import name_of_values
 
 _HEADERS = {"", "asof", "location", "locationname", "state", "date", "targetenddate"}
+# In the hubverse's standard time series, whose rows of other targets are already left out.
+_BESIDE_A_TARGET = {"target", "weeklyrate"}
 
 
 def read(sheet: Sheet) -> Part | None:
     value = sheet.find("value", "observation")
-    if value is None or set(sheet.folded) - _HEADERS != {sheet.folded[value]}:
+    known = _HEADERS | _BESIDE_A_TARGET if sheet.target else _HEADERS
+    if value is None or set(sheet.folded) - known != {sheet.folded[value]}:
         return None
     if not sheet.has("location") or sheet.find("date", "targetenddate") is None:
         return None
@@ -47,4 +50,5 @@ def read(sheet: Sheet) -> Part | None:
     if part.table is None:
         return part
     dated = "end" if sheet.has("targetenddate") else None
-    return own_part(sheet, part.places, part.table, Clues({name: header}, dated), "hub")
+    clues = Clues({name: header}, dated, [sheet.target] if sheet.target else [])
+    return own_part(sheet, part.places, part.table, clues, "hub")

@@ -75,6 +75,8 @@ def read_long(
 
 def _shared(cells: pd.Series) -> pd.Series:
     """The column with one object for each distinct cell."""
+    if cells.dtype.kind == "M":
+        return cells
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     return pd.Series(distinct.to_numpy(object)[codes], cells.index, dtype=object)
 

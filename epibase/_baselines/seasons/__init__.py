@@ -1,0 +1,1 @@
+"""`seasons`: what followed in the long histories of related signals."""

@@ -8,21 +8,23 @@ import epiweave as ew
 from epibase import QUANTILES, scores
 from epibase._baselines.growth import to_counts
 from epibase._forecast import Scale
-from epiweave._ensemble import combination
-from epiweave._ensemble.hindcast import WEEKS, hindcasts
+from epiweave._ensemble import combination, hindcast
+from epiweave._ensemble.hindcast import WEEKS
+from epiweave._ensemble.model import START_WEIGHTS
 
 SCORED, MEMORY = 40, ew.Ensemble().origins
-MEMBERS = {member.name: member for member in ew.Ensemble().members}
+MEMBERS = {member.name: member for member in ew.Ensemble().members if member.name != "seasons"}
 
 
-def combined(past: np.ndarray, truth: np.ndarray, wholes: dict, calibrate: bool) -> np.ndarray:
+def combined(members: dict, truth: np.ndarray, wholes: dict, calibrate: bool) -> np.ndarray:
     """The ensemble's steps at each scored origin, with the truth that was known by then."""
-    made = []
+    past, made = np.array(list(members.values())), []
+    start = [START_WEIGHTS.get(name, 1) for name in members]
     for now in range(len(truth) - SCORED, len(truth)):
         known = truth[now - MEMORY : now].copy()
         for week in range(1, WEEKS):
             known[-week:, :, week] = np.nan
-        weights = combination.learn_weights(past[:, now - MEMORY : now], known)
+        weights = combination.learn_weights(past[:, now - MEMORY : now], known, start)
         joined = combination.middle(past[:, now - MEMORY : now + 1], weights)
         joined = combination.draw_on_parts(joined, wholes)
         stretch = combination.learn_stretch(joined[:-1], known)
@@ -53,14 +55,16 @@ def judged(made: np.ndarray, slow: np.ndarray, truth: np.ndarray, whole: int) ->
 rows = {}
 for group, data in groups().items():
     data = data.until("2021-05-22")
-    past, truth = hindcasts(MEMBERS, data, SCORED + MEMORY + WEEKS - 1, Scale())
+    weekly, count = data.weekly()[list(data.targets)], SCORED + MEMORY + WEEKS - 1
+    past, truth = hindcast.hindcasts(list(MEMBERS.values()), data, weekly, count, Scale())
     past, truth = past[:, : 1 - WEEKS], truth[: 1 - WEEKS]
-    whole, names = data.targets.index("sum"), list(MEMBERS)
+    whole, past = data.targets.index("sum"), dict(zip(MEMBERS, past, strict=True))
     wholes = {whole: ([i for i in range(len(data.targets)) if i != whole], 1.0)}
     variants = {"ensemble": combined(past, truth, wholes, True)}
-    for i, name in enumerate(names):
-        variants[f"{name} alone"] = past[i, -SCORED:]
-        variants[f"without {name}"] = combined(np.delete(past, i, axis=0), truth, wholes, True)
+    for name in past:
+        variants[f"{name} alone"] = past[name][-SCORED:]
+        others = {other: made for other, made in past.items() if other != name}
+        variants[f"without {name}"] = combined(others, truth, wholes, True)
     variants["without recalibration"] = combined(past, truth, wholes, False)
     variants["without the sum of parts"] = combined(past, truth, {}, True)
     for name, made in variants.items():

@@ -16,6 +16,7 @@ from epibase import Backtest
 
 DATA = Path(os.environ["EPIWEAVE_DATA"])
 PROVINCES = ["Alberta", "British Columbia", "Manitoba", "Ontario", "Quebec", "Saskatchewan"]
+MEMBERS = ["adaptive", "simlr-bayes", "boosted", "damped-trend"]
 COLUMNS = ["relative_wis", "low", "high", "mape", "coverage_50", "coverage_95"]
 
 
@@ -52,14 +53,14 @@ def provinces(models: list) -> None:
     data = ew.read(DATA / "jhu", DATA / "oxcgrt").focus(PROVINCES)
     result = ew.backtest(models, data, "2020-07-25", "2021-04-17")
     wis = result.summary(["region", "model"])["wis"].unstack()
-    print("WIS relative to slow", wis.div(wis["slow"], axis="index").round(2), sep="\n")
+    print("WIS relative to slow", wis.div(wis["slow"], axis="index").round(3), sep="\n")
 
 
 if __name__ == "__main__":
     pd.set_option("display.width", 200, "display.max_columns", 20)
     studies = {"vintages": vintages, "us": us, "provinces": provinces}
     for name in sys.argv[1:] or studies:
-        members = [ew.SimlrBayes(), ew.Boosted(), ew.DampedTrend()] if name == "vintages" else []
+        members = [*map(ew.model, MEMBERS)] if name == "vintages" else []
         started = time.perf_counter()
         studies[name]([ew.Ensemble(), *members, ew.Slow()])
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20

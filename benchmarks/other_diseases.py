@@ -43,7 +43,7 @@ if __name__ == "__main__":
     for name in sys.argv[1:] or SERIES:
         data = series(name)
         origins = data.weekly().index[-ORIGINS - 4 : -4]
-        models = [ew.Ensemble(), ew.SimlrBayes(), ew.Boosted(), ew.DampedTrend(), ew.Slow()]
+        models = [ew.Ensemble(), ew.model("adaptive"), ew.DampedTrend(), ew.Slow()]
         board = ew.backtest(models, data, origins[0], origins[-1]).leaderboard()
         print(f"{name}, {origins[0]:%Y-%m-%d} to {origins[-1]:%Y-%m-%d}")
-        print(board.round(2).to_string(), flush=True)
+        print(board.round(3).to_string(), flush=True)

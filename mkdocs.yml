@@ -17,6 +17,7 @@ nav:
       - choosing-a-method.md
   - nowcasting.md
   - backtests.md
+  - submit-to-a-hub.md
   - Results:
       - results-forecasts.md
       - results-hybrid.md

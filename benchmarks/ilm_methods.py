@@ -29,7 +29,7 @@ methods = {
     "abc": Abc(*given),
     "classifier": Classifier(*given, simulations=10_000),
     "neural, trained once": Neural(*given, simulations=24_000),
-    "neural in rounds": Neural(*given, simulations=24_000, rounds=3),
+    "neural in rounds": Neural(*given, simulations=24_000, rounds=4),
 }
 study = calibrate(
     methods,

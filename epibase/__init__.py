@@ -2,8 +2,10 @@
 
 from epibase import cleaning, scores
 from epibase._backtest.backtest import Backtest, backtest
+from epibase._baselines.adaptive.model import Adaptive, FittedAdaptive
 from epibase._baselines.boosted import Boosted, FittedBoosted
 from epibase._baselines.damped import DampedTrend, FittedDampedTrend
+from epibase._baselines.seasons.model import FittedSeasons, Seasons
 from epibase._baselines.slow import FittedSlow, Slow
 from epibase._core.errors import InputError
 from epibase._data.data import EpiData
@@ -25,13 +27,16 @@ from epibase._nowcast.revisions import revisions
 
 __all__ = [
     "QUANTILES",
+    "Adaptive",
     "Backtest",
     "Boosted",
     "DampedTrend",
     "EpiData",
+    "FittedAdaptive",
     "FittedBoosted",
     "FittedDampedTrend",
     "FittedModel",
+    "FittedSeasons",
     "FittedSlow",
     "Forecast",
     "InputError",
@@ -39,6 +44,7 @@ __all__ = [
     "Nowcast",
     "NowcastBacktest",
     "Nowcaster",
+    "Seasons",
     "Slow",
     "backtest",
     "cleaning",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from epibase import (
+        Adaptive,
         Backtest,
         Boosted,
         DampedTrend,
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
         InputError,
         Nowcast,
         Nowcaster,
+        Seasons,
         Slow,
         backtest,
         example,
@@ -51,6 +53,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ILM",
     "Abc",
+    "Adaptive",
     "Backtest",
     "Boosted",
     "Classifier",
@@ -71,6 +74,7 @@ __all__ = [
     "Priors",
     "Regions",
     "Scenario",
+    "Seasons",
     "Simlr",
     "SimlrBayes",
     "Slow",

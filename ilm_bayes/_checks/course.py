@@ -41,7 +41,9 @@ def structure_checks(
             # By region, if the regions have their own: the middle one stands for all.
             delay_score = float(normal_score(priors.p_delay, np.median(values["p_delay"])))
         rows += _stop_check(residuals, outbreak, float(np.median(values["t_stop"])), delay_score)
-    return [*rows, _course_check(residuals, structure, outbreak, priors.free)]
+    course = _course_check(residuals, structure, outbreak, priors.free)
+    # Around a wrong course, that the decline shows neither mark says nothing for the stop.
+    return [*(row for row in rows if course.ok or not row.ok), course]
 
 
 def _course_check(

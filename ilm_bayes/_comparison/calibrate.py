@@ -183,12 +183,18 @@ def calibrate(
     priors = priors.scaled_to(model, steps)
     cases = [draw_outbreak(model, priors, steps, least_cases, seed, i) for i in range(outbreaks)]
     work: dict[str, Any] = {"executor": executor, "progress": progress, "checkpoint": checkpoint}
+
+    def train(method: Neural, like: Outbreak, seed: int) -> Any:
+        return method.train(like, seed=seed, executor=executor, progress=progress)
+
     tables, failures, training = [], [], {}
     exact: list[Mapping[str, np.ndarray] | None] = [None] * outbreaks
     for name in sorted(named, key=lambda name: name != reference):
         method = named[name]
         if isinstance(method, Neural) and (method.rounds or 1) == 1:
-            method = method.train(cases[0][1], seed=child_seed(seed, "training"), **work)
+            # Kept whole, so that a study that resumes still knows how long the training took.
+            lesson = (method, cases[0][1], child_seed(seed, "training"))
+            (method,) = run_tasks(train, [lesson], checkpoint=checkpoint)
             training[name] = (method.seconds, method.method.simulations)
         # A method that is measured against itself must not repeat the reference's random numbers.
         stream = ("fit",) if name == reference or not reference else ("fit", "rival")

@@ -50,7 +50,7 @@ def _by_arviz_0(arviz: Any, kind: str, data: Any, count: int, diverged: bool) ->
             data,
             ax=np.reshape(axes, (side, side)) if side > 1 else axes[0],  # type: ignore[arg-type]
             divergences=diverged,
-            scatter_kwargs={"alpha": 0.3} | ({"markersize": 1.5} if side == 1 else {"s": 2}),
+            scatter_kwargs={"alpha": 0.3, "s": 2},
             divergences_kwargs={"markersize": 4},
             show=False,
         )

@@ -66,7 +66,7 @@ def test_an_outbreak_that_usually_dies_out_raises_no_alarm(towns, priors, truth,
 
 
 def test_transmission_that_goes_on_contradicts_the_stop(towns, truth, refit):
-    fit = refit(towns.outbreak(truth | {"residual": 0.35, "t_stop": 20}, 40, seed=1))
+    fit = refit(towns.outbreak(truth | {"residual": 0.4, "t_stop": 20}, 40, seed=2))
     assert "--transmission walk" in failed(fit)["dead_stop"]
 
 

@@ -75,6 +75,7 @@ def _by_arviz_1(arviz: Any, kind: str, data: Any, count: int, diverged: bool) ->
 
 
 def _with_small_type(figure: Figure) -> Figure:
+    figure.set_layout_engine("constrained")
     for ax in list(figure.axes):
         if not ax.has_data():
             ax.remove()

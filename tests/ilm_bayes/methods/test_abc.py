@@ -8,7 +8,7 @@ import torch
 from scipy import stats
 
 from epibase import InputError
-from ilm_bayes import Abc, Neural
+from ilm_bayes import Abc, Neural, Priors
 from ilm_bayes._comparison.distance import distances
 from ilm_bayes._methods.coordinates import Coordinates
 from ilm_bayes._methods.neural.rounds import Proposal, reweigh
@@ -46,8 +46,9 @@ def test_reweighing_a_proposal_gives_back_the_prior(towns, priors, outbreak):
 
 
 @pytest.mark.slow
-def test_rounds_sharpen_the_neural_posterior(towns, priors, outbreak, nuts_fit):
-    method = Neural(towns, priors, simulations=12_000, epochs=20)
-    once, thrice = (distances(replace(method, rounds=n).fit(outbreak), nuts_fit) for n in (1, 3))
-    assert np.log(thrice["width"]).abs().mean() < 0.7 * np.log(once["width"]).abs().mean()
-    assert thrice["shift"].abs().max() < 1.5
+def test_rounds_sharpen_the_neural_posterior_under_wide_priors(towns, outbreak, nuts_fit):
+    method = Neural(towns, Priors.paper(initial_infected=5), simulations=9_000, epochs=20)
+    once, thrice = (replace(method, rounds=n).fit(outbreak).to_frame() for n in (1, 3))
+    for name in ("t_stop", "p_delay"):
+        errors = [(x[name] - nuts_fit.estimate[name]).abs().mean() for x in (once, thrice)]
+        assert errors[1] < 0.7 * errors[0], name

@@ -46,7 +46,7 @@ def outbreak(towns, truth):
 
 @pytest.fixture(scope="session")
 def nuts_fit(towns, priors, outbreak):
-    return Nuts(towns, priors, chains=2, warmup=100, draws=200, thin=1).fit(outbreak)
+    return Nuts(towns, priors, chains=2, warmup=200, draws=200, thin=3).fit(outbreak)
 
 
 @pytest.fixture(scope="session")

@@ -112,7 +112,7 @@ def _dates(sheet: Sheet, cells: pd.DataFrame, columns: list[int]) -> dict[int, n
     """These columns as days. They share one spelling, so one may settle it for the others."""
     grid = cells[columns].to_numpy(object)
     rows, places = np.nonzero(pd.notna(grid))
-    found = np.full(grid.shape, np.datetime64("NaT"), "datetime64[ns]")
+    found = np.full(grid.shape, np.datetime64("NaT", "ns"))
     if columns:
         found[rows, places] = parse_dates(
             sheet,

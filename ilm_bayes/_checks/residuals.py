@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ilm_bayes._model.outbreak import Outbreak, as_reported
 from ilm_bayes._structure.structure import Structure
@@ -91,6 +91,8 @@ def _normal_scores(
     counts: np.ndarray, mean: np.ndarray, excess: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each count's expected normal score `[draw, step, region]`, and its variance by cell."""
+    from scipy import stats
+
     size, chance = mean / excess, 1 / (1 + excess)
     below, upto = (stats.nbinom.cdf(counts - less, size, chance) for less in (1, 0))
     limit = special.ndtr(-_MOST_SCORE)

@@ -8,6 +8,8 @@ import pandas as pd
 from ilm_bayes._results.fit import ILMFit
 
 _MOST_DRAWS, _FEWEST_DRAWS, _FOLDS = 1_000, 50, 5
+# Smaller features make a firmer penalty, which scikit-learn names differently in its versions.
+_SHRINK = 0.05**0.5
 COLUMNS = ["parameter", "shift", "width", "c2st"]
 
 
@@ -41,7 +43,7 @@ def two_sample_accuracy(draws: np.ndarray, reference: np.ndarray) -> float:
     from sklearn.linear_model import LogisticRegression
     from sklearn.model_selection import PredefinedSplit, cross_val_score
     from sklearn.pipeline import make_pipeline
-    from sklearn.preprocessing import PolynomialFeatures
+    from sklearn.preprocessing import FunctionTransformer, PolynomialFeatures
     from threadpoolctl import threadpool_limits
 
     count = min(len(draws), len(reference), _MOST_DRAWS)
@@ -54,7 +56,11 @@ def two_sample_accuracy(draws: np.ndarray, reference: np.ndarray) -> float:
     folds = PredefinedSplit(np.concatenate([_folds(x) for x in samples]))
     classifiers = (
         RandomForestClassifier(50, min_samples_leaf=5, random_state=0),
-        make_pipeline(PolynomialFeatures(2), LogisticRegression(C=0.05, max_iter=2_000)),
+        make_pipeline(
+            PolynomialFeatures(2),
+            FunctionTransformer(lambda x: _SHRINK * x),
+            LogisticRegression(max_iter=2_000),
+        ),
     )
     labels = np.repeat([0, 1], count)
     with threadpool_limits(1):

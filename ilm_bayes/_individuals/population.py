@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.spatial.distance import pdist, squareform
 
 from epibase import InputError
 from epibase._core import check_choice, some_of
@@ -28,6 +27,8 @@ class Distances:
     """
 
     def __init__(self, table: pd.DataFrame, least: float) -> None:
+        from scipy.spatial.distance import pdist, squareform
+
         spherical = "x" not in table
         names = ["latitude", "longitude"] if spherical else ["x", "y"]
         if names[0] not in table:

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ilm_bayes._methods.particle.target import Target
 
@@ -39,6 +38,8 @@ class ParticleChains:
 
     def aim_at(self, draws: np.ndarray) -> None:
         """Shape the proposals like these draws."""
+        from scipy import stats
+
         size = draws.shape[1]
         covariance = np.atleast_2d(np.cov(draws.T)) + 1e-9 * np.eye(size)
         self.proposal = stats.multivariate_t(draws.mean(axis=0), _WIDER * covariance, df=_TAILS)

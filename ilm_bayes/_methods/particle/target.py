@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from ilm_bayes._model.layout import scatters_of
 from ilm_bayes._model.model import ILM
@@ -47,7 +47,7 @@ class Target:
         for name, latent in self._arrays.items():
             x = sites[name].reshape(len(sites[name]), -1)
             tails = latent.degrees_of_freedom
-            columns.append(x if math.isinf(tails) else special.ndtri(stats.t.cdf(x, tails)))
+            columns.append(x if math.isinf(tails) else special.ndtri(special.stdtr(tails, x)))
         return np.hstack(columns)
 
     def sites(self, positions: np.ndarray) -> dict[str, np.ndarray]:
@@ -57,7 +57,7 @@ class Target:
         for name, latent in self._arrays.items():
             z, at = positions[:, at : at + math.prod(latent.shape)], at + math.prod(latent.shape)
             tails = latent.degrees_of_freedom
-            x = z if math.isinf(tails) else stats.t.ppf(special.ndtr(z.clip(-8, 8)), tails)
+            x = z if math.isinf(tails) else special.stdtrit(tails, special.ndtr(z.clip(-8, 8)))
             sites[name] = x.reshape(-1, *latent.shape)
         effects = {s: sites.pop(effects_of(s))[:, None] for s in scatters_of(self.priors)}
         regional = self._structure.regional(self._structure.lift(sites, batched=True), effects)

@@ -34,6 +34,8 @@ _STAGES = (0.25, 0.5, 0.25)
 _UNSETTLED = 10
 # Draws at which the Hessian is averaged.
 _CURVATURE_DRAWS = 6
+# With more unknowns, starts twice as far out spoil the short warm-up and double the run.
+_MOST_WIDELY_STARTED = 100
 
 
 def _stepper(posterior: Posterior, max_tree_depth: int) -> Callable[..., Any]:
@@ -106,13 +108,14 @@ def _tuning(log_size: float) -> tuple[Any, ...]:
 
 
 def _dispersed(posterior: Posterior, around: Whitening, rng: np.random.Generator) -> np.ndarray:
-    """A draw from twice the Laplace approximation, moved inwards if the posterior is far lower.
+    """A draw from the Laplace approximation, widened; moved inwards where that is far too low.
 
     R-hat can only tell that chains have not met if they start further apart than its draws lie.
     """
     size = len(around.centre)
     ceiling = posterior.value_and_grad(around.centre)[0] + 3 * size + 10
-    tries = [around.position(scale * rng.normal(size=size)) for scale in (2, 1, 0.5, 0.2, 0)]
+    scales = (2, 1, 0.5, 0.2, 0) if size <= _MOST_WIDELY_STARTED else (1, 0.5, 0.2, 0)
+    tries = [around.position(scale * rng.normal(size=size)) for scale in scales]
     return next(x for x in tries if posterior.value_and_grad(x)[0] < ceiling)
 
 

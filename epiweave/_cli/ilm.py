@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,10 +12,9 @@ import typer
 from epiweave._cli import options
 from epiweave._cli.reading import Reading, with_reading
 
-
-def _flag(text: str, *names: str, metavar: str | None = None) -> object:
-    return typer.Option(*names, help=text, metavar=metavar, show_default=False)
-
+_flag = options.flag
+_part = partial(options.flag, panel="Parts of the model")
+_comparing = partial(options.flag, panel="Comparing")
 
 RegionsFile = Annotated[
     Path,
@@ -64,12 +64,6 @@ Spikes = Annotated[
 Ahead = Annotated[int, _flag("Weeks to forecast past the data. Default: none.", metavar="WEEKS")]
 
 
-def _part(text: str, *names: str, metavar: str | None = None) -> object:
-    return typer.Option(
-        *names, help=text, metavar=metavar, show_default=False, rich_help_panel="Parts of the model"
-    )
-
-
 Transmission = Annotated[
     list[str] | None,
     _part(
@@ -108,12 +102,6 @@ Reporting = Annotated[
 Nowcast = Annotated[
     bool, typer.Option(help="Allow for reports still to come, where the data have editions.")
 ]
-
-
-def _comparing(text: str, *names: str, metavar: str) -> object:
-    return typer.Option(
-        *names, help=text, metavar=metavar, show_default=False, rich_help_panel="Comparing"
-    )
 
 
 Reference = Annotated[

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,13 +11,9 @@ import typer
 from epiweave._cli import options
 from epiweave._cli.ilm import Assignments, Methods, Prior
 
-_TIMES, _MODEL, _READING = "Times", "Parts of the model", "Reading"
-
-
-def _flag(panel: str, text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        *names, help=text, metavar=metavar, show_default=False, rich_help_panel=panel
-    )
+_time = partial(options.flag, panel="Times")
+_part = partial(options.flag, panel="Parts of the model")
+_reading = partial(options.flag, panel="Reading")
 
 
 def fit_individuals(
@@ -32,35 +29,29 @@ def fit_individuals(
     assignments: Assignments = None,
     start: Annotated[
         str | None,
-        _flag(
-            _TIMES,
+        _time(
             "Infections up to this step or date are given. Default: the first.",
             metavar="STEP",
         ),
     ] = None,
     end: Annotated[
         str | None,
-        _flag(
-            _TIMES, "The last step or date observed. Default: the last infection.", metavar="STEP"
-        ),
+        _time("The last step or date observed. Default: the last infection.", metavar="STEP"),
     ] = None,
     step: Annotated[
         float | None,
-        _flag(_TIMES, "Days, or units of time, in a step; times are rounded up.", metavar="LENGTH"),
+        _time("Days, or units of time, in a step; times are rounded up.", metavar="LENGTH"),
     ] = None,
     latent_period: Annotated[
         int | None,
-        _flag(
-            _TIMES, "From infection until infectious, without a column infectious.", metavar="STEPS"
-        ),
+        _time("From infection until infectious, without a column infectious.", metavar="STEPS"),
     ] = None,
     infectious_period: Annotated[
-        int | None, _flag(_TIMES, "Until removal, without a column removed.", metavar="STEPS")
+        int | None, _time("Until removal, without a column removed.", metavar="STEPS")
     ] = None,
     kernel: Annotated[
         list[str] | None,
-        _flag(
-            _MODEL,
+        _part(
             "Terms joined by +: power, exponential, network, or a column of groups; "
             "repeat to compare.",
             metavar="TERMS",
@@ -68,41 +59,35 @@ def fit_individuals(
     ] = None,
     network: Annotated[
         Path | None,
-        _flag(_MODEL, "Contacts, as a table of from, to and perhaps weight.", metavar="FILE"),
+        _part("Contacts, as a table of from, to and perhaps weight.", metavar="FILE"),
     ] = None,
     directed: Annotated[
-        bool, _flag(_MODEL, "A contact holds in its own direction only.", "--directed")
+        bool, _part("A contact holds in its own direction only.", "--directed")
     ] = False,
     no_group: Annotated[
-        list[str] | None, _flag(_MODEL, "A value that means no group; repeat.", metavar="VALUE")
+        list[str] | None, _part("A value that means no group; repeat.", metavar="VALUE")
     ] = None,
     susceptibility: Annotated[
-        list[str] | None, _flag(_MODEL, "A column that it depends on; repeat.", metavar="COLUMN")
+        list[str] | None, _part("A column that it depends on; repeat.", metavar="COLUMN")
     ] = None,
     transmissibility: Annotated[
-        list[str] | None, _flag(_MODEL, "A column that it depends on; repeat.", metavar="COLUMN")
+        list[str] | None, _part("A column that it depends on; repeat.", metavar="COLUMN")
     ] = None,
-    sparks: Annotated[
-        bool, _flag(_MODEL, "Infections also come from outside.", "--sparks")
-    ] = False,
+    sparks: Annotated[bool, _part("Infections also come from outside.", "--sparks")] = False,
     min_distance: Annotated[
-        float, _flag(_MODEL, "Raise shorter distances to this.", metavar="DISTANCE")
+        float, _part("Raise shorter distances to this.", metavar="DISTANCE")
     ] = 0.0,
     column: Annotated[
         list[str] | None,
-        _flag(
-            _READING, "The header of a column, as in infected=onset; repeat.", metavar="NAME=HEADER"
-        ),
+        _reading("The header of a column, as in infected=onset; repeat.", metavar="NAME=HEADER"),
     ] = None,
     where: Annotated[
-        list[str] | None, _flag(_READING, "Keep only these rows; repeat.", metavar="COLUMN=VALUE")
+        list[str] | None, _reading("Keep only these rows; repeat.", metavar="COLUMN=VALUE")
     ] = None,
-    date_order: Annotated[str | None, _flag(_READING, "dmy, mdy or ymd.", metavar="ORDER")] = None,
-    decimal: Annotated[
-        str | None, _flag(_READING, "The decimal mark, . or ,", metavar="MARK")
-    ] = None,
-    encoding: Annotated[str | None, _flag(_READING, "Such as cp1252.", metavar="NAME")] = None,
-    sheet: Annotated[str | None, _flag(_READING, "Of a workbook.", metavar="NAME")] = None,
+    date_order: Annotated[str | None, _reading("dmy, mdy or ymd.", metavar="ORDER")] = None,
+    decimal: Annotated[str | None, _reading("The decimal mark, . or ,", metavar="MARK")] = None,
+    encoding: Annotated[str | None, _reading("Such as cp1252.", metavar="NAME")] = None,
+    sheet: Annotated[str | None, _reading("Of a workbook.", metavar="NAME")] = None,
     out: options.Out = options.DEFAULT_OUT,
     seed: options.Seed = 0,
     jobs: options.Jobs = 1,

@@ -10,24 +10,11 @@ import typer
 from epiweave._cli import options
 from epiweave._cli.reading import Reading, with_reading
 
+_DELAY_EXAMPLE = "'Gamma(2, 0.5)', or the weights of 0, 1, 2, … periods, such as 0.2,0.5,0.3"
+
 
 def _flag(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
-def _delay(text: str | None) -> str | list[float] | None:
-    """A distribution or a number of days as it is, and weights as numbers."""
-    from epibase import InputError
-
-    if text is None or "(" in text or "," not in text:
-        return text
-    try:
-        return [float(word) for word in text.split(",")]
-    except ValueError as error:
-        raise InputError(
-            f"--delay is {text!r}; give a distribution of days such as 'Gamma(2, 0.5)', or the "
-            "weights of 0, 1, 2, … periods, such as 0.2,0.5,0.3."
-        ) from error
+    return options.flag(text, metavar=metavar)
 
 
 def _priors(entries: list[str]) -> dict[str, str]:
@@ -77,7 +64,8 @@ def nowcast(
     from epiweave._report.run import start_run
 
     given: dict[str, Any] = {"origin": origin, "first": first, "last": last, "model": model}
-    given |= {"max_delay": max_delay, "window": window, "delay": _delay(delay), "draws": draws}
+    stated = options.interval_text("--delay", delay, _DELAY_EXAMPLE)
+    given |= {"max_delay": max_delay, "window": window, "delay": stated, "draws": draws}
     given["priors"] = _priors(prior or [])
     data = reading.read(files, region)
     settings = {**given, "regions": data.targets, **asdict(reading)}

@@ -3,11 +3,33 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 DEFAULT_OUT = Path("out")
+
+
+def flag(text: str, *names: str, metavar: str | None = None, panel: str | None = None) -> Any:
+    """An option whose help says its default in words, if it has one."""
+    return typer.Option(
+        *names, help=text, metavar=metavar, show_default=False, rich_help_panel=panel
+    )
+
+
+def interval_text(name: str, text: str | None, example: str) -> str | list[float] | None:
+    """A distribution or a number of days as it is, and a list of weights as numbers."""
+    from epibase import InputError
+
+    if text is None or "(" in text or "," not in text:
+        return text
+    try:
+        return [float(word) for word in text.split(",")]
+    except ValueError as error:
+        raise InputError(
+            f"{name} is {text!r}; give a distribution of days such as {example}."
+        ) from error
+
 
 Files = Annotated[
     list[Path],

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
-import typer
+from epiweave._cli import options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,10 +21,7 @@ if TYPE_CHECKING:
 _MOST_WARNINGS = 20
 
 
-def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(
-        *names, metavar=metavar, help=text, rich_help_panel="Reading files", show_default=False
-    )
+_flag = functools.partial(options.flag, panel="Reading files")
 
 
 def _warn(warnings: Sequence[str], most: int = _MOST_WARNINGS) -> None:

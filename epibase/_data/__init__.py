@@ -8,9 +8,12 @@ from epibase._data.data import dates_of, has_backlog, report_spans, require_coun
 from epibase._data.editions import as_known_then, digest, real_time_settings, with_edition_lag
 from epibase._data.kinds import COUNT, weekly_label
 from epibase._data.repairs import no_repairs
+from epibase._data.table import ORIGINS, OUTCOMES
 
 __all__ = [
     "COUNT",
+    "ORIGINS",
+    "OUTCOMES",
     "as_known_then",
     "dates_of",
     "digest",

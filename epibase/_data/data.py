@@ -32,6 +32,8 @@ _DERIVED: WeakKeyDictionary[EpiData, dict[tuple[Any, ...], Any]] = WeakKeyDictio
 class EpiData(Stored):
     """Counts and covariates by region and date. Make one with `read`.
 
+    The count `imported`, if there is one, is the part of `cases` that was infected elsewhere.
+
     Attributes:
         regions: One row a region: `population`, `parent` (the region that contains it),
             `code` (FIPS, for the US and its states) and `aliases`.

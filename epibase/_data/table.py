@@ -8,7 +8,13 @@ import pandas as pd
 from epibase._core.errors import InputError
 from epibase._core.limits import MAX_CELLS, MAX_DAYS, MAX_REGIONS
 
-COUNTS = ("cases", "deaths", "recovered")
+ORIGINS = ("local", "imported")
+"""The parts of `cases` that were infected in their region, and elsewhere."""
+
+COUNTS = ("cases", "deaths", "recovered", *ORIGINS)
+OUTCOMES = (*COUNTS, "active")
+"""What an epidemic causes, and so no covariates of it."""
+
 KEYS = ("date", "region", "as_of")
 ONLY_REGION = "all"
 SPANS = {count: f"_days_of_{count}" for count in COUNTS}

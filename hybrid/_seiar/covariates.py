@@ -9,6 +9,7 @@ import pandas as pd
 
 from epibase import EpiData, InputError
 from epibase._core import check_choice, some_of
+from epibase._data import ORIGINS, OUTCOMES
 
 POLICY = {
     "C1": "School closing",
@@ -44,8 +45,7 @@ SIGNS = dict.fromkeys([*POLICY, "M6"], -1) | dict.fromkeys(["M1", "M2", "M4", "M
 """The direction in which a monotone fit lets each predictor move β."""
 
 VACCINATED = ("people_vaccinated", "people_fully_vaccinated")
-_OUTCOMES = ("cases", "deaths", "recovered", "active")
-_NEVER_BY_DEFAULT = (*_OUTCOMES, *VACCINATED, "E1", "E2", "H4", "H5")
+_NEVER_BY_DEFAULT = (*OUTCOMES, *VACCINATED, "E1", "E2", "H4", "H5")
 _LEAST_COVERED = 0.9
 
 
@@ -68,7 +68,7 @@ def choose(predictors: str | Sequence[str], data: EpiData) -> tuple[str, ...]:
         )
     names = (predictors,) if isinstance(predictors, str) else tuple(dict.fromkeys(predictors))
     for name in names:
-        if name in _OUTCOMES:
+        if name in OUTCOMES and name not in ORIGINS:
             raise InputError(f"{name!r} is an outcome, so it cannot predict β. Leave it out.")
         check_choice("predictor", name, [*data.columns, *(SETS if name is predictors else ())])
     return names

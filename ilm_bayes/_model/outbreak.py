@@ -11,7 +11,15 @@ import pandas as pd
 
 from epibase import EpiData, InputError
 from epibase._core import DAY, DateLike, Stored, as_date, some_of, summary_html
-from epibase._data import from_table, has_backlog, no_repairs, report_spans, require_counts
+from epibase._data import (
+    ORIGINS,
+    OUTCOMES,
+    from_table,
+    has_backlog,
+    no_repairs,
+    report_spans,
+    require_counts,
+)
 from epibase.cleaning import CleaningStep
 from ilm_bayes._structure.regions import Regions
 from ilm_bayes._structure.reporting import StillComing
@@ -26,7 +34,6 @@ _LEAD_DAYS = 14
 _FEW_CASES = 0.5
 # At a sixfold growth a week, a week with so many cases follows one with none once in 60 times.
 _SUDDEN_WEEK = 25
-_NOT_COVARIATES = ("cases", "deaths", "recovered", "active")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -203,7 +210,7 @@ def lay_out(
     first_step = days[step - 1]
     laid = {}
     for column in () if covariates is None else covariates or whole.columns:
-        if covariates or column not in _NOT_COVARIATES:
+        if covariates or column not in OUTCOMES:
             laid[column] = _covariate(whole, column, [matched.get(n, n) for n in names], days, step)
     return Outbreak(
         names,
@@ -247,7 +254,7 @@ def _covariate(
     A region that has no values takes those of the region that contains it, or of the only one that
     has any and no cases.
     """
-    if column in _NOT_COVARIATES:
+    if column in OUTCOMES and column not in ORIGINS:
         raise InputError(
             f"{column!r} is an outcome, so it cannot drive transmission. Leave it out."
         )

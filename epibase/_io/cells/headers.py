@@ -9,6 +9,8 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from epibase._data.table import COUNTS
+
 MOBILITY = {
     "retailandrecreation": "M1",
     "groceryandpharmacy": "M2",
@@ -29,6 +31,11 @@ _COUNT_WORDS = {
     "todesfaelle tote décès muertes fallecidos defunciones óbitos decessi 死亡 死亡人数 死亡病例",
     "recovered": "recovered recoveries recoveredcases cured discharged genesen genesene guéris "
     "recuperados guariti 治愈 出院",
+    "local": "local localcases caseslocal locallyacquired locallyacquiredcases localinfections "
+    "autochthonous autochthonouscases autóctonos casosautóctonos casautochtones 本土 本土病例",
+    "imported": "imported importedcases casesimported importedinfections travelassociated "
+    "travelassociatedcases travelrelated travelrelatedcases overseasacquired importiert "
+    "importados casosimportados casimportés 境外输入 输入病例",
 }
 _NEW_WORDS = "new daily dailynew weekly weeklynew incident inc perday neue nouveaux nuevos 新增"
 _SUM_WORDS = (
@@ -75,6 +82,7 @@ _IN_COMPANY = (
 )
 """Headers that have a meaning only beside certain others."""
 
+_FORM = re.compile(f"^(new|cumulative|total)_(?=({'|'.join(COUNTS)})$)")
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 _GUARDED = re.compile(r"""^'(?=[=+@0-9-])|^="(.*)"$""")
 
@@ -152,7 +160,7 @@ def meaning(header: str) -> str | None:
     plain = fold(
         re.sub(r"[(\[](?![^)\]]*(per|000|rate|av|mill|thou|\bk\b))[^)\]]*[)\]]", "", header)
     )
-    plain = re.sub("^(numberof|numof|noof|num|n(?=cases|deaths))", "", plain)
+    plain = re.sub("^(numberof|numof|noof|num|n(?=cases|deaths|local|imported))", "", plain)
     return _KNOWN.get(folded) or policy_code(header) or _KNOWN.get(plain)
 
 
@@ -167,8 +175,9 @@ def mapped(header: Sequence[str], mapping: Mapping[str, str] | None) -> dict[int
             ours, theirs = theirs, ours
         if (position := positions.get(fold(theirs) or theirs)) is not None:
             name, said = meaning(ours) or ours, meaning(theirs) or ""
-            # `cases=new_cases` does not unsay that the counts are new.
-            names[position] = said if family(said) == name else name
+            # `cases=new_deaths` does not unsay that the counts are new.
+            counts = name in COUNTS and family(said) in COUNTS
+            names[position] = said.replace(family(said), name) if counts else name
     return names
 
 
@@ -189,4 +198,9 @@ def meanings(header: Sequence[str], mapping: Mapping[str, str] | None) -> list[s
 
 def family(name: str) -> str:
     """`cases` for `new_cases` and its like; any other name as it is."""
-    return re.sub("^(new|cumulative|total)_(?=(cases|deaths|recovered)$)", "", name)
+    return _FORM.sub("", name)
+
+
+def forms(count: str) -> tuple[str, ...]:
+    """The names that a count may come under, in order of preference."""
+    return (f"new_{count}", count, f"cumulative_{count}", f"total_{count}")

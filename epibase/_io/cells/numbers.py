@@ -15,7 +15,7 @@ import pandas as pd
 from epibase._core.errors import InputError
 from epibase._io.cells.headers import tidy
 from epibase._io.cells.hints import Caution, flag
-from epibase._io.cells.sheet import Sheet
+from epibase._io.cells.sheet import Sheet, texts
 
 _MISSING_MARKS = "|na|n/a|n.a.|nan|null|none|nat|<na>|#n/a|-|--|–|—|.|..|...|…|?|missing|no data"
 MISSING = frozenset(_MISSING_MARKS.split("|"))
@@ -23,6 +23,8 @@ _WITHHELD = re.compile(r"x|\*+|:|\[[a-z]\]|n\.?[dr]\.?|suppressed|unknown|not (a
 """Agencies' marks for a number that exists, but is not given."""
 
 _TRUTH = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+_ANSWERS = dict.fromkeys(("1", "1.0", "y", "t", "ja", "oui", "si", "sí"), True)
+_ANSWERS |= dict.fromkeys(("0", "0.0", "n", "f", "nein", "non"), False)
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = {
     mark: re.compile(
@@ -57,6 +59,18 @@ def numeric_share(cells: pd.Series) -> float:
     if any(fits):
         fits = [fit for fit, t in zip(fits, shown, strict=True) if not _WITHHELD.fullmatch(t)]
     return float(np.mean(fits)) if fits else np.nan
+
+
+def yes_or_no(cells: pd.Series) -> pd.Series | None:
+    """The column as True, False and NaN, if it holds nothing else, in words or as 1 and 0."""
+    written = texts(cells)
+    plain = {text: _plain(text) for text in written.unique()}
+    if not all(
+        text in _ANSWERS or not text or _WITHHELD.fullmatch(text) for text in plain.values()
+    ):
+        return None
+    answers = written.map(plain).map(_ANSWERS)
+    return answers if answers.notna().any() else None
 
 
 def _proven_marks(written: Iterable[str]) -> set[str]:

@@ -69,6 +69,14 @@ class Sheet:
         place = f"{self.label}, {'line' if self.separator else 'row'} {line}"
         return place if column is None else f"{place}, column {self.header[column] or column + 1!r}"
 
+    def several_columns(self, name: str, found: Sequence[int]) -> InputError:
+        """The refusal of columns that could each be `name`."""
+        listed = " and ".join(f"{self.header[i]!r} (column {i + 1})" for i in found[:4])
+        return InputError(
+            f"{self.label} has more than one column for {name}: {listed}. Remove one, "
+            f"or pick it with --column {name}=HEADER (columns= in Python)."
+        )
+
     def chunks(
         self, columns: Sequence[int], blank: Sequence[int] = (), limit: int = _limits.MAX_CELLS
     ) -> Iterator[pd.DataFrame]:

@@ -30,8 +30,9 @@ from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.read.part import PlaceList
 from epibase._io.read.places import STATE_NAMES, Place
 
+_TAKEN = "_taken"
 _NOT_VALUES = {*REGION_LEVELS, "date", "week", "year", "month", "as_of", "variable", "population"}
-_NOT_VALUES |= {"latitude", "longitude"}
+_NOT_VALUES |= {"latitude", "longitude", _TAKEN}
 _PREFERRED = {"date": "end"} | dict.fromkeys(REGION_LEVELS, "name")
 """Of `week_start` and `week_end`, or `location` and `location_name`, the second."""
 
@@ -48,6 +49,7 @@ class Columns:
         names: The project's name for each column, or None.
         naming: The column that names the region, then the one for the region around it.
         chosen: The names that the user gave, by position.
+        origins: By line, whether its cases are `local` or `imported`, if a column says so.
     """
 
     def __init__(self, sheet: Sheet) -> None:
@@ -59,6 +61,7 @@ class Columns:
             if i not in self.chosen and numeric_share(self.cells[i]) < 0.5:
                 self.names[i] = None  # Such as ECDC's `Population`, which says who was counted.
         self.naming = self._naming()
+        self.origins: pd.Series | None = None
 
     def all(self, name: str) -> list[int]:
         """The columns of this meaning."""
@@ -74,12 +77,13 @@ class Columns:
         if len(found) > 1 and not all(self.cells[i].equals(self.cells[found[0]]) for i in found):
             if not strict:
                 return None
-            listed = " and ".join(f"{self.sheet.header[i]!r} (column {i + 1})" for i in found[:4])
-            raise InputError(
-                f"{self.sheet.label} has more than one column for {name}: {listed}. Remove one, "
-                f"or pick it with --column {name}=HEADER (columns= in Python)."
-            )
+            raise self.sheet.several_columns(name, found)
         return found[0] if found else None
+
+    def take(self, i: int) -> None:
+        """Keep a column that has been read from serving as anything else."""
+        self.names[i] = _TAKEN
+        self.naming = self._naming()
 
     def _naming(self) -> list[int]:
         found = [i for i, name in enumerate(self.names) if name in REGION_LEVELS]

@@ -69,12 +69,16 @@ def read_line_list(columns: Columns, dating: Dating, report: int | None) -> Part
     if report is not None:
         table["as_of"] = np.maximum(table["as_of"], table["date"])
         keys, last = [*keys, "as_of"], table["as_of"].max()
-    counts = table.groupby(keys).agg(**{"cases": ("place", "size"), DAYS: (DAYS, "first")})
-    counts = with_zeros(sheet, counts.reset_index().astype({"cases": float}), ["cases"], last)
+    each = {"cases": 1.0}
+    if columns.origins is not None:
+        each["imported"] = (columns.origins == "imported").astype(float)
+    names = list(each)
+    counts = table.assign(**each).groupby(keys).agg(dict.fromkeys(names, "sum") | {DAYS: "first"})
+    counts = with_zeros(sheet, counts.reset_index(), names, last)
     editions = ""
     if report is not None:
         # Until its first report, a date has no known cases.
-        counts = accumulated(from_zero(counts, ["cases"]), ["cases"])
+        counts = accumulated(from_zero(counts, names), names)
         editions = (
             f" Those of {sheet.header[report]!r} are editions, and the latest may be incomplete."
         )
@@ -83,7 +87,7 @@ def read_line_list(columns: Columns, dating: Dating, report: int | None) -> Part
         f"{sheet.header[dating.key]!r}.{editions}"
     )
     sheet.hints.used.update(("line_list", *(["absent"] if sheet.hints.absent == "zero" else [])))
-    return Part(sheet.label, OWN, places, with_spans(counts, ["cases"]))
+    return Part(sheet.label, OWN, places, with_spans(counts, names))
 
 
 def _check_rows(columns: Columns) -> None:

@@ -18,6 +18,7 @@ from epibase._io.read.columns import Columns
 from epibase._io.read.dating import Dating, find_dates, report_column
 from epibase._io.read.line_list import check_not_line_list, may_be_line_list, read_line_list
 from epibase._io.read.meaning.counts import Clues, own_part
+from epibase._io.read.origins import find_origins
 from epibase._io.read.part import OWN, Part
 from epibase._io.read.populations import with_populations
 from epibase._io.read.values import read_values
@@ -66,6 +67,7 @@ def _read(columns: Columns, alone: bool) -> Part:
         raise InputError(f"{sheet.label} has no header row. Add one, such as date,cases.")
     if months := wide.month_headers(columns):
         return wide.months_across(columns, months)
+    columns.origins = find_origins(columns)
     if (report := report_column(columns)) is not None:
         columns.names[report] = "as_of"
     if not sheet.hints.line_list:
@@ -85,10 +87,10 @@ def _read(columns: Columns, alone: bool) -> Part:
         )
         return wide.counts_across(columns, dating, paired)
     check_not_line_list(columns, dating)
-    return _long(columns, dating, triangle=report is not None)
+    return _long(columns, dating, triangle=report is not None, alone=alone)
 
 
-def _long(columns: Columns, dating: Dating, triangle: bool) -> Part:
+def _long(columns: Columns, dating: Dating, *, triangle: bool, alone: bool) -> Part:
     sheet, table = columns.sheet, dating.table
     if (edition := columns.only("as_of")) is not None:
         table = table.assign(as_of=date_column(sheet, columns.cells[edition], optional=True))
@@ -97,13 +99,13 @@ def _long(columns: Columns, dating: Dating, triangle: bool) -> Part:
     if triangle and (unknown := table["as_of"].isna()).any():
         sheet.warn(f"{unknown.sum():,} rows have no date of report, and count as the last edition.")
         table = table.fillna({"as_of": table["as_of"].max()})
-    columns.guess_naming(table)
+    columns.guess_naming(table if columns.origins is None else table.assign(of=columns.origins))
     rows, places = columns.places()
     places = with_populations(columns, rows, places, table["date"])
-    values, headers = read_values(columns)
+    values, headers = read_values(columns, alone=alone)
     counted = [sheet.header.index(h) for n, h in headers.items() if _is_count(n, h, sheet)]
     others = columns.others(counted)
-    clues = Clues(headers, dating.said, columns.labels(counted), others, triangle)
+    clues = Clues(headers, dating.said, columns.labels(counted), others, triangle, columns.origins)
     part = own_part(sheet, places, table.assign(place=rows, **values), clues)
     known = any(
         meaning(name) or _NO_REGION.search(name.lower().replace("_", " ")) for name in values

@@ -8,7 +8,7 @@ import numpy as np
 
 from epibase._core.errors import InputError, some_of
 from epibase._data.kinds import COUNT
-from epibase._data.table import COUNTS
+from epibase._data.table import COUNTS, ORIGINS, OUTCOMES
 from epibase._io.cells.headers import family, fold, meanings
 from epibase._io.cells.hints import NotData
 from epibase._io.cells.numbers import UnclearMark, parse_columns
@@ -29,8 +29,8 @@ _COUNTS_CASES = re.compile(
 _MOST_VARIABLES = 200
 
 
-def read_values(columns: Columns) -> Values:
-    """The values of each row."""
+def read_values(columns: Columns, *, alone: bool) -> Values:
+    """The values of each row. `alone` says that no other table could have the cases."""
     sheet = columns.sheet
     kind, value = columns.only("variable"), columns.only("value", strict=False)
     counted = any(family(name or "") in COUNTS for name in columns.names)
@@ -44,23 +44,29 @@ def read_values(columns: Columns) -> Values:
             # Cases are what anybody expects of a lone `value`.
             tell = sheet.note if name == "cases" else sheet.warn
             tell(f"{sheet.header[value]!r} is read as {family(name)}; --column says otherwise.")
-    alike = [name for name in named if _COUNTS_CASES.fullmatch(name.lower())]
+    headers = {name: sheet.header[i] for name, i in named.items()}
+    alike = [
+        name
+        for name, i in named.items()
+        if _COUNTS_CASES.fullmatch(headers[name].lower())
+        and i not in columns.chosen
+        and (family(name) not in COUNTS or (family(name) in ORIGINS and alone))
+    ]
+    if len(alike) > 1:
+        alike = [name for name in alike if family(name) not in ORIGINS]
     if len(alike) == 1 and not _has_cases(named):
         name = "cumulative_cases" if "cum" in alike[0].lower() else "cases"
         named = {name if old == alike[0] else old: i for old, i in named.items()}
-        sheet.warn(f"{alike[0]!r} is read as {name}; --column says otherwise.")
+        sheet.warn(f"{headers[alike[0]]!r} is read as {name}; --column says otherwise.")
     if not named:
         raise NotData(f"{sheet.label} has dates but no numbers. {LINE_LIST} Else add `cases`.")
     values = _parsed(columns, named)
-    headers = {name: sheet.header[named[name]] for name in values}
-    if set(values) == {"local", "imported"}:  # EpiEstim's table.
-        sheet.warn("the cases are the sum of 'local' and 'imported'.")
-        values["cases"], headers["cases"] = values["local"] + values["imported"], "cases"
-    return values, headers
+    return values, {name: sheet.header[named[name]] for name in values}
 
 
 def _has_cases(named: dict[str, int]) -> bool:
-    return any(family(name) == "cases" for name in named)
+    families = set(map(family, named))
+    return "cases" in families or families >= set(ORIGINS)
 
 
 def _is_whole(sheet: Sheet, *names: str) -> bool:
@@ -75,11 +81,12 @@ def _parsed(columns: Columns, named: dict[str, int]) -> dict[str, np.ndarray]:
     whole = [
         i
         for name, i in named.items()
-        if family(name) in (*COUNTS, "active")
+        if family(name) in OUTCOMES
         and (family(name) != "cases" or _is_whole(sheet, sheet.header[i]))
         and not columns.in_percent(i)
     ]
-    needed = [i for name, i in named.items() if family(name) == "cases"] or counts[:1]
+    needed = [i for name, i in named.items() if family(name) == "cases"]
+    needed = needed or [i for name, i in named.items() if family(name) in ORIGINS] or counts[:1]
     while True:
         cells = columns.cells[list(named.values())]
         try:

@@ -145,7 +145,7 @@ def counts_across(columns: Columns, dating: Dating, across: dict[int, tuple[str,
         grid = parse_block(sheet, columns.cells[own], whole=family(name) in COUNTS)
         for i, values in zip(own, grid.T, strict=True):
             tables.append(dating.table.assign(place=regions.index(across[i][1]), **{name: values}))
-    clues = Clues(names, dating.said, (), columns.others(list(across)))
+    clues = Clues(names, dating.said, (), columns.others(list(across)), origins=columns.origins)
     return own_part(sheet, [Place(region) for region in regions], pd.concat(tables), clues)
 
 
@@ -190,6 +190,8 @@ def triangle_across(columns: Columns, dating: Dating, reported: dict[int, pd.Ser
         for as_of, values in zip(reported.values(), grid.T, strict=True)
     ]
     others = columns.others(list(reported))
-    clues = Clues({name: "cases"}, dating.said, others=others, triangle=True)
+    clues = Clues(
+        {name: "cases"}, dating.said, others=others, triangle=True, origins=columns.origins
+    )
     table = pd.concat(editions).dropna(subset=[name])
     return own_part(sheet, with_populations(columns, rows, places), table, clues)

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from epibase._core.errors import some_of
 from epibase._data.kinds import COUNT, SHARES
-from epibase._data.table import COUNTS, SPANS, check_extent
-from epibase._io.cells.headers import family
+from epibase._data.table import COUNTS, ORIGINS, SPANS, check_extent
+from epibase._io.cells.headers import family, forms
 from epibase._io.cells.sheet import Sheet
 from epibase._io.read.meaning.absent import warn_of_absent_rows, with_zeros
 from epibase._io.read.meaning.cumulative import NYT_HEADERS, falls_often, is_cumulative
+from epibase._io.read.meaning.imports import summed_over_origins, with_all_cases
 from epibase._io.read.meaning.kinds import kind_of, rolling_days, says_cumulative
 from epibase._io.read.meaning.periods import DAYS, with_periods, without_overlaps
 from epibase._io.read.meaning.repeats import without_duplicates
@@ -33,6 +35,7 @@ class Clues:
         labels: What other columns say is measured, such as a unit or a hub's target.
         others: The cells that might tell repeated rows apart, by line and header.
         triangle: Whether `as_of` is a date of report, whose rows may hold only additions.
+        origins: By line, whether its cases are `local` or `imported`.
     """
 
     headers: Mapping[str, str]
@@ -40,6 +43,7 @@ class Clues:
     labels: Sequence[str] = ()
     others: pd.DataFrame | None = None
     triangle: bool = False
+    origins: pd.Series | None = None
 
 
 def own_part(
@@ -50,7 +54,7 @@ def own_part(
     Its counts come as `new_cases`, `cases`, `cumulative_cases` or `total_cases`, and leave as
     `cases` or `cumulative_cases`.
     """
-    given = [name for count in COUNTS for name in _forms(count) if name in table]
+    given = _counts_in(table)
     check_extent(table["date"], len(places))
     table = with_periods(
         sheet, table, places, clues.dated, counted=bool(given), reports=clues.triangle
@@ -63,7 +67,14 @@ def own_part(
         if days and kind not in SHARES and not (table[DAYS] >= days).any():
             sheet.warn(f"each value of {header!r} covers the {days} days up to its date.")
             table = without_overlaps(sheet, table.assign(**{DAYS: float(days)}), places)
-    table = without_duplicates(sheet, table, places, clues.others, kind)
+    merged = partial(without_duplicates, sheet, places=places, others=clues.others, kind=kind)
+    if clues.origins is not None and given and family(given[0]) == "cases" and kind == COUNT:
+        table = summed_over_origins(sheet, table, clues.origins, merged)
+        clues = replace(clues, headers=dict.fromkeys(forms("imported"), "") | {**clues.headers})
+    else:
+        table, headers = with_all_cases(sheet, merged(table), clues.headers)
+        clues = replace(clues, headers=headers)
+    given = _counts_in(table)
     if clues.triangle and (added := [n for n in given if not n.startswith("cumulative_")]):
         table = as_editions(sheet, table, added, clues.headers[added[0]])
     table, counts = _in_one_form(sheet, table, clues, kind)
@@ -90,9 +101,8 @@ def with_spans(table: pd.DataFrame, counts: Sequence[str]) -> pd.DataFrame:
     return table.drop(columns=DAYS).assign(**spans)
 
 
-def _forms(count: str) -> tuple[str, ...]:
-    """In order of preference."""
-    return (f"new_{count}", count, f"cumulative_{count}", f"total_{count}")
+def _counts_in(table: pd.DataFrame) -> list[str]:
+    return [name for count in COUNTS for name in forms(count) if name in table]
 
 
 def _in_one_form(
@@ -101,8 +111,9 @@ def _in_one_form(
     """The table with each place's counts as either new or cumulative, and those columns."""
     settled: dict[str, pd.Series] = {}
     headers = clues.headers
+    of_cases = [name for name in forms("cases") if name in table]
     for count in COUNTS:
-        given = [name for name in _forms(count) if name in table]
+        given = [name for name in forms(count) if name in table]
         open_rows = pd.Series(True, table.index)
         for name in given:
             values = table[name].where(open_rows)
@@ -114,6 +125,9 @@ def _in_one_form(
             answered = clues.triangle and sheet.hints.cumulative is not None
             if (count == "cases" and kind in SHARES) or (answered and name == count):
                 totals = False
+            elif count in ORIGINS and of_cases and (name == count or _total_like(name, of_cases)):
+                # A part of the cases is too sparse to be judged on its own.
+                totals = "cumulative_cases" in settled and not falls_often(table, name)
             else:
                 like_cases = "cumulative_cases" in settled
                 said = says_cumulative(headers[name], *clues.labels)
@@ -123,6 +137,10 @@ def _in_one_form(
             open_rows &= ~table["place"].isin(table["place"][values.notna()])
         table = table.drop(columns=given)
     return table.assign(**settled), list(settled)
+
+
+def _total_like(name: str, of_cases: Sequence[str]) -> bool:
+    return name.startswith("total_") and "total_cases" in of_cases
 
 
 def _holds_totals(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epibase._core.errors import InputError, some_of
 from epibase._data.kinds import COUNT, plural
-from epibase._data.table import COUNTS
+from epibase._data.table import OUTCOMES
 from epibase._io.cells.headers import family
 from epibase._io.cells.hints import flag, pair
 from epibase._io.cells.sheet import Sheet
@@ -43,7 +43,7 @@ def without_duplicates(
         return table
     groups = table.groupby(keys, sort=False, dropna=False)
     merged, group = groups.last(), groups.ngroup().to_numpy()
-    summed = [c for c in merged if family(c) in (*COUNTS, "active")]
+    summed = [c for c in merged if family(c) in OUTCOMES]
     summed.sort(key=lambda name: family(name) != "cases")
     # In a table of `variable,value` pairs, the rows of a date fill different columns.
     filled = groups.transform("count")

@@ -13,6 +13,11 @@ def data_folder():
     return Path(folder).resolve()
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Bytes may hold the time, as an archive's do, and each worker must collect the same ids."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     """CI has the data and every tool, so there a skip is a failure."""

@@ -7,7 +7,6 @@ import io
 import os
 import socket
 import threading
-import time
 import zipfile
 from types import SimpleNamespace
 
@@ -177,11 +176,12 @@ def test_the_pause_that_the_server_asks_for_is_kept(server, tmp_path, pauses, fa
     assert pauses == [seconds]
 
 
-def test_the_pause_may_be_given_as_a_date(server, tmp_path, pauses):
-    until = int(time.time()) + 100
-    server.faults.append((503, email.utils.formatdate(until, usegmt=True)))
+def test_the_pause_may_be_given_as_a_date(server, tmp_path, pauses, monkeypatch):
+    now = 1_700_000_000
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(time=lambda: now))
+    server.faults.append((503, email.utils.formatdate(now + 100, usegmt=True)))
     epibase.fetch("nyt", folder=tmp_path, mirror=server.address)
-    assert until - time.time() <= pauses[0] <= 100
+    assert pauses == [100]
 
 
 @pytest.mark.parametrize(

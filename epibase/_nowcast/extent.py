@@ -11,6 +11,7 @@ from epibase._core.errors import InputError
 from epibase._data.data import EpiData
 from epibase._nowcast.backlog import without_backlog
 from epibase._nowcast.editions import NoTriangle, edition_rows, has_editions, laid_out
+from epibase._nowcast.outliers import without_outliers
 from epibase._nowcast.triangle import GRACE, Triangle
 
 # By the days of a period: the longest delay that is looked for.
@@ -47,15 +48,17 @@ def triangle_of(
     whole = laid_out(data, rows, step, reach + GRACE[step])
     if delay is None:
         _check_editions(whole, data)
+    sound = without_outliers(whole)
     if max_delay is not None:
         longest = _stated_end(whole, max_delay, learned=delay is None)
     else:
-        longest = _found_end(whole, reach, delay, data)
-    return without_backlog(whole.up_to(longest), _FEWEST_EDITIONS)
+        last = _end_of_revisions(sound, reach) or _end_of_revisions(whole, reach)
+        longest = _found_end(whole, last, delay, data)
+    return without_backlog(sound.up_to(longest), _FEWEST_EDITIONS)
 
 
-def _found_end(whole: Triangle, reach: int, delay: StatedDelay | None, data: EpiData) -> int:
-    longest = _end_of_revisions(whole, reach)
+def _found_end(whole: Triangle, longest: int, delay: StatedDelay | None, data: EpiData) -> int:
+    """The last delay of revisions, or that of the stated delay if it is later."""
     if delay is not None:
         complete = delay.completeness(whole.step, whole.delay_days) >= 1 - _NEGLIGIBLE
         longest = max(longest, int(np.argmax(complete)), 1)

@@ -21,6 +21,10 @@ _PRIOR_EDITIONS = 2.0
 _SMOOTHING = 0.25
 # How often a region takes another's errors, since its own are few.
 _BORROWED = 0.3
+# A past error is measured against a total of at least this share of what the total came to.
+_LEAST_SIZE = 0.5
+# Where so many cases are due, a count is not zero by chance.
+_SURELY_SOME = 10
 _TINY = 1e-12
 
 
@@ -50,7 +54,7 @@ def ladder_draws(triangle: Triangle, draws: int, rng: np.random.Generator) -> Dr
     roots = np.sqrt(projection.final + shift)
     scale = scale / (2 * roots)
 
-    errors, revealed = _past_errors(triangle, past, projection.delay, roots, scale, to_come)
+    errors, revealed = _past_errors(triangle, past, projection, roots, scale, to_come)
     weights = 0.5 ** (np.arange(len(past))[::-1] / _MEMORY[triangle.step])
     # The errors of daily editions overlap, so a week of them counts as one.
     weights *= min(np.median(np.diff(triangle.editions)) * triangle.step / 7, 1)
@@ -70,7 +74,7 @@ def ladder_draws(triangle: Triangle, draws: int, rng: np.random.Generator) -> Dr
 def _past_errors(
     triangle: Triangle,
     past: np.ndarray,
-    delay: np.ndarray,
+    projection: Projection,
     roots: np.ndarray,
     scale: np.ndarray,
     to_come: np.ndarray,
@@ -81,13 +85,21 @@ def _past_errors(
     arrays are [edition, age, region], and those that are given end with today's.
     """
     last, ages = len(triangle.dates) - 1, np.arange(triangle.open_dates)
-    then = np.s_[:-1, : len(ages)]
+    then, delay = np.s_[:-1, : len(ages)], projection.delay
     today = -1, np.minimum(ages + (last - past)[:, None], last)
     judged = (ages <= past[:, None])[..., None] & (to_come[then] > 0)
     # The error of a date with no report yet says nothing about that of a date with one.
     judged &= (delay[then] < 0) == (delay[-1, ages] < 0)
+    # Nor does that of a zero which stood for a value that had not come.
+    due = projection.completeness[then] * projection.final[today]
+    blank = (projection.reported[then] == 0) & (due > _SURELY_SOME * triangle.counts)
+    judged &= ~blank | (projection.reported[-1, ages] == 0)
     revealed = judged * (1 - to_come[today] / np.maximum(to_come[then], _TINY)).clip(0, 1)
-    return np.where(revealed > 0, (roots[today] - roots[then]) / scale[then], 0), revealed
+    # Beside a nowcast of almost nothing any revision is endless, so its size is taken from today's.
+    moving = _moving(projection, to_come)[then]
+    least = _SYSTEMATIC * moving * np.sqrt(_LEAST_SIZE) * roots[today] / 2
+    errors = (roots[today] - roots[then]) / np.maximum(scale[then], least)
+    return np.where(revealed > 0, errors, 0), revealed
 
 
 def _to_come(triangle: Triangle) -> np.ndarray:
@@ -96,13 +108,17 @@ def _to_come(triangle: Triangle) -> np.ndarray:
     return np.append(revision[::-1].cumsum()[::-1][1:], [0, max(revision.sum(), 1)])
 
 
+def _moving(projection: Projection, to_come: np.ndarray) -> np.ndarray:
+    """The share of each total that may still move: the mean of the usual one and its own."""
+    return np.where(to_come > 0, (to_come + np.abs(1 - projection.completeness)) / 2, 0)
+
+
 def _scales(
     projection: Projection, to_come: np.ndarray, counts: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """The error to expect of each final total, and of the log of its completeness."""
     level, share = projection.level, projection.completeness
-    missing = np.abs(1 - share)
-    moving = np.where(to_come > 0, (to_come + missing) / 2, 0)
+    missing, moving = np.abs(1 - share), _moving(projection, to_come)
     of_share = (_SYSTEMATIC * moving) ** 2
     variance = of_share * level**2 + (level * (projection.delay < 0) * _SYSTEMATIC) ** 2
     if counts:

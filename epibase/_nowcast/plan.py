@@ -12,6 +12,7 @@ from epibase._core.errors import InputError, some_of
 from epibase._data.data import EpiData
 from epibase._data.kinds import COUNT, SHARES, plural
 from epibase._nowcast.extent import can_learn, check_delays_end, triangle_of
+from epibase._nowcast.outliers import outlier_notes
 from epibase._nowcast.triangle import Triangle
 
 if TYPE_CHECKING:
@@ -76,7 +77,7 @@ def plan_for(
         check_delays_end(triangle)
     window = _checked_window(window, triangle, data)
     triangle, targets, warnings = _current(triangle, data)
-    notes = [_delay_note(triangle, max_delay, delay)]
+    notes = [_delay_note(triangle, max_delay, delay), *outlier_notes(triangle)]
     pool, why_not = _pool(triangle, targets) if model != LADDER else ([], "")
     corrections = triangle.revision_by_delay.sum() < _MERE_CORRECTIONS
     if model == ENSEMBLE and pool and corrections and delay is None and not priors:

@@ -11,6 +11,7 @@ from epibase._data.data import EpiData
 from epibase._forecast.scale import Scale
 from epibase._nowcast.editions import NoTriangle
 from epibase._nowcast.extent import still_filling, triangle_of
+from epibase._nowcast.outliers import outlier_notes
 from epibase._nowcast.past_errors import ladder_draws
 from epibase._nowcast.triangle import Triangle
 
@@ -30,7 +31,7 @@ class Revisions:
         completeness: [draw, date, region], the expected share of the eventual value that is in,
             without counting noise: a factor for a likelihood's mean. It is above 0, may exceed 1,
             and is 1 where nothing is reported.
-        note: One sentence for the user.
+        note: What the editions showed, for the user.
     """
 
     dates: pd.DatetimeIndex
@@ -84,4 +85,4 @@ def _note(triangle: Triangle, first: pd.Timestamp, so_far: float, final: np.ndar
         note += f"; the last {period} stands at about {so_far / expected:.0%} of its final value"
     if still_filling(triangle):
         note += ", or less, since the editions are too few to show all of the delay"
-    return f"{note}."
+    return " ".join([f"{note}.", *outlier_notes(triangle)])

@@ -28,6 +28,7 @@ class Triangle:
         offset: The days from the end of a period to the edition that counts as its delay 0.
         counts: Whether the values count people, and so have counting noise.
         after_backlog: Whether editions from before reporting was under way were left out.
+        outliers: The region and date of each value whose gross errors were left out.
     """
 
     dates: pd.DatetimeIndex
@@ -39,6 +40,7 @@ class Triangle:
     offset: int
     counts: bool
     after_backlog: bool = False
+    outliers: tuple[tuple[str, pd.Timestamp], ...] = ()
 
     @property
     def longest(self) -> int:

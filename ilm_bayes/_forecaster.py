@@ -107,12 +107,12 @@ class ILMForecaster(Settings):
         return FittedILMForecaster(self, context, tuple(fits), tuple(groups))
 
     def _fit_group(self, data: EpiData, group: Sequence[str], seed: int) -> ILMFit:
-        step = 7 if all(data.step(region) == 7 for region in group) else 1
+        period = 7 if all(data.step(region) == 7 for region in group) else 1
         with_cases = data.daily().index[(data.daily() > 0).any(axis="columns")]
         days = (data.origin - with_cases[0]).days + 1 if len(with_cases) else 1
         unit, most = (
-            7 * _WEEKS_AT_A_TIME * (1 if step == 1 else 2),
-            step * (self.steps or (84 if step == 1 else 28)),
+            7 * _WEEKS_AT_A_TIME * (1 if period == 1 else 2),
+            period * (self.steps or (84 if period == 1 else 28)),
         )
         days, lead = min(-(-days // unit) * unit, most), 7 * _LEAD_WEEKS
         if not len(with_cases) or (data.origin - with_cases[-1]).days >= days:
@@ -121,11 +121,13 @@ class ILMForecaster(Settings):
             "generation_interval": self.generation_interval,
             "delay": self.delay,
             "cleaning": (),
+            # The window of weekly data is longer, and has about as many knots.
+            "transmission": Walk(every=7 if period == 1 else 2),
         }
         start = data.origin - (days + lead) * DAY
-        outbreak = placeless_model(group, step, start=start, **parts).observe(data.focus(group))
+        outbreak = placeless_model(group, period, start=start, **parts).observe(data.focus(group))
 
-        counts, spans = outbreak.counts.copy(), outbreak.spans.copy()
+        counts, spans, step = outbreak.counts.copy(), outbreak.spans.copy(), outbreak.step
         counts[: lead // step + 1], spans[: lead // step + 1] = np.nan, 0
         first = np.argmax(np.nansum(counts, axis=1) > 0)
         early = np.nansum(counts[first : first + 14 // step], axis=0) + 0.5
@@ -140,7 +142,7 @@ class ILMForecaster(Settings):
             _shares=early / early.sum(),
         )
         method = Nuts(
-            placeless_model(names, step, **parts),
+            placeless_model(names, period, **parts),
             placeless_priors(),
             chains=_CHAINS,
             warmup=_WARMUP,

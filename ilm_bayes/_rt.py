@@ -11,18 +11,24 @@ import numpy as np
 import pandas as pd
 
 from epibase import EpiData, InputError, revisions
-from epibase._core import PathLike, Progress, child_seed, run_tasks
+from epibase._core import PathLike, Progress, child_seed, run_tasks, some_of
 from epibase._data import require_counts
 from epibase._forecast import at_origin
 from ilm_bayes._methods.nuts import Nuts
+from ilm_bayes._model.outbreak import spread_evenly
 from ilm_bayes._model.placeless import placeless_model, placeless_priors
 from ilm_bayes._results.reproduction import Reproduction
 from ilm_bayes._structure.timing import Interval
 
 # Those of a respiratory disease such as COVID-19 in 2020: means of 6.5 and 5 days, with
 # deviations of 4 and 3.
-_USUAL = {"generation interval": "Gamma(2.64, 0.406)", "delay to a report": "Gamma(2.78, 0.556)"}
-_FLAGS = {"generation interval": "--generation-interval", "delay to a report": "--delay"}
+_USUAL = {"generation_interval": "Gamma(2.64, 0.406)", "delay": "Gamma(2.78, 0.556)"}
+_ASSUMED = {
+    "generation_interval": (
+        "This is an assumption, not from your data: give yours with --generation-interval."
+    ),
+    "delay": "This is an assumption, not from your data: give yours with --delay.",
+}
 _CONSTANT_REPORTING = (
     "The share of infections that is reported is taken to be constant, so more testing looks like "
     "a rise in R."
@@ -76,17 +82,13 @@ def rt(
         >>> bool(1 < found.summary().loc["all", "R"] < 2.5)
         True
     """
-    known, intervals, notes = at_origin(data), [], []
+    known = at_origin(data)
     # Without a cut, `at_origin` keeps only the latest edition.
     data = data if nowcast and revisions(data) else known
     require_counts(data, "The estimate of R")
-    for (what, usual), given in zip(_USUAL.items(), (generation_interval, delay), strict=True):
-        interval = (
-            given if isinstance(given, Interval) else Interval(usual if given is None else given)
-        )
-        intervals.append(interval)
-        advice = f" This is an assumption, not from your data: give yours with {_FLAGS[what]}."
-        notes.append(f"The {what} has {interval._description}.{advice if given is None else ''}")
+    given = {"generation_interval": generation_interval, "delay": delay}
+    chosen = [_USUAL[name] if x is None else x for name, x in given.items()]
+    intervals = [x if isinstance(x, Interval) else Interval(x) for x in chosen]
     tasks = [
         (data.select(r), *intervals, nowcast, draws, child_seed(seed, r)) for r in data.targets
     ]
@@ -102,13 +104,28 @@ def rt(
     problems = [f"No R: {x}" for x in results if isinstance(x, str)]
     if not found:
         raise InputError(str(results[0]))
-    corrected = any(one["corrected"] for one in found.values())
-    notes.append(_CONSTANT_REPORTING + ("" if corrected else _COMPLETE))
+    own_notes = {}
     for region, one in found.items():
+        timing = [
+            text if given[name] is not None else f"{text} {_ASSUMED[name]}"
+            for name, text in one["timing"].items()
+        ]
+        limits = _CONSTANT_REPORTING + ("" if one["corrected"] else _COMPLETE)
+        own_notes[region] = [*timing, limits, *(x for x in one["notes"] if x not in data.notes)]
         place = f"{region}: " if len(results) > 1 else ""
-        notes += [place + note for note in one["notes"] if note not in data.notes]
         problems += [place + problem for problem in one["problems"]]
+    notes = _said_once(own_notes)
     return replace(_joined(found), notes=(*problems, *notes), _problems=tuple(problems))
+
+
+def _said_once(by_region: Mapping[str, list[str]]) -> list[str]:
+    """Each note once, and after the names of its regions unless it holds for all."""
+    holders: dict[str, list[str]] = {}
+    for region, notes in by_region.items():
+        for note in notes:
+            holders.setdefault(note, []).append(region)
+    common = [note for note, own in holders.items() if len(own) == len(by_region)]
+    return [*common, *(f"{some_of(own)}: {x}" for x, own in holders.items() if x not in common)]
 
 
 def _one_region(
@@ -120,24 +137,18 @@ def _one_region(
     seed: int,
 ) -> dict[str, Any] | str:
     """One region's draws from its first case on, or the reason that there are none."""
-    model = placeless_model(
-        data.targets,
-        data.step(data.targets[0]),
-        generation_interval=generation_interval,
-        delay=delay,
-        nowcast=nowcast,
-    )
+    period = data.step(data.targets[0])
+    intervals = {"generation_interval": generation_interval, "delay": delay}
+    model = placeless_model(data.targets, period, **intervals, nowcast=nowcast)
     try:
         outbreak = model.observe(data)
     except InputError as error:
         return str(error)
     # Under one name, regions with equally long series share their compiled code.
-    model = placeless_model(
-        ["region"], outbreak.step, generation_interval=generation_interval, delay=delay
-    )
+    model = placeless_model(["region"], period, **intervals)
     unnamed = replace(outbreak, regions=("region",), origin="region")
     fit = Nuts(model, placeless_priors(), draws=draws).fit(unnamed, seed=seed)
-    shown = slice(int(np.argmax(outbreak.counts[:, 0] > 0)), None)
+    shown = slice(int(np.argmax(spread_evenly(outbreak, outbreak.counts)[:, 0] > 0)), None)
     reproduction, infectious = (
         x[:, shown, 0].reshape(-1, draws, len(outbreak.dates[shown]))
         for x in fit._reproduction_draws
@@ -147,6 +158,7 @@ def _one_region(
         "infectious": infectious,
         "informed": pd.Series(fit._informed[shown], outbreak.dates[shown]),
         "notes": [note for note in outbreak.notes if not note.startswith("No start")],
+        "timing": fit._timing,
         "corrected": outbreak._late is not None,
         "problems": list(fit._problems_of_r()),
     }

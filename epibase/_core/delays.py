@@ -61,10 +61,14 @@ def lag_weights(given: Any) -> tuple[np.ndarray, bool]:
     """The probabilities of lags of 0, 1, 2, …, and whether those are days rather than steps.
 
     Args:
-        given: A distribution of days, its text or a number of days; or weights by step.
+        given: A distribution of days, its text or a number of days; or weights by step; or
+            weights by day as text, such as `"0, 0.4, 0.6 days"`.
     """
     in_days = is_distribution(given) or np.ndim(given) == 0
-    weights = np.asarray(_by_day(given) if in_days else given, float)
+    if isinstance(given, str) and "," in given and "(" not in given:
+        weights, in_days = _listed(given), given.rstrip().endswith("days")
+    else:
+        weights = np.asarray(_by_day(given) if in_days else given, float)
     if weights.ndim != 1 or not ((weights >= 0).all() and 0 < weights.sum() < math.inf):
         raise InputError(
             f"The weights are {given!r}; give numbers of 0 or more, for 0, 1, 2, … steps."
@@ -75,6 +79,16 @@ def lag_weights(given: Any) -> tuple[np.ndarray, bool]:
 def shared_between_steps(times: np.ndarray) -> np.ndarray:
     """`[lag, time]`: an event at a random moment of a step is followed in one of two steps."""
     return (1 - np.abs(np.arange(math.ceil(times.max()) + 1)[:, None] - times)).clip(min=0)
+
+
+def _listed(text: str) -> np.ndarray:
+    try:
+        return np.array([float(word) for word in text.rstrip().removesuffix("days").split(",")])
+    except ValueError as error:
+        raise InputError(
+            f"The interval is {text!r}; give a distribution of days such as 'Gamma(mean=6.5, "
+            "sd=4)', or weights such as '0,0.2,0.5,0.3 days'."
+        ) from error
 
 
 def _by_day(given: Any) -> np.ndarray:

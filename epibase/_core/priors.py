@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import ast
 import math
+import re
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from numbers import Real
@@ -241,6 +242,8 @@ def distribution_from_text(name: str, text: str) -> Any:
         if family in StandardPrior.FAMILIES and "=" not in arguments:
             listed = ast.literal_eval(f"[{arguments.removesuffix(')')}]")
             return StandardPrior(family, tuple(float(x) for x in listed))
+        if re.search(r"\b(mean|sd) *=", arguments):
+            return _by_moments(text.strip())
         from epibase._core.distributions import from_text
 
         return from_text(text.strip())
@@ -251,6 +254,29 @@ def distribution_from_text(name: str, text: str) -> Any:
             f"The prior of {name} is {text!r}; write a number, or a distribution such as "
             "'LogNormal(2, 0.3)'."
         ) from error
+
+
+def _by_moments(text: str) -> StandardPrior:
+    """A distribution as papers give it, such as `Gamma(mean=6.5, sd=4)`."""
+    family, _, arguments = text.partition("(")
+    pairs = [word.partition("=") for word in arguments.removesuffix(")").split(",")]
+    try:
+        numbers = {name.strip(): float(value) for name, _, value in pairs}
+    except ValueError:
+        numbers = {}
+    mean, sd = numbers.pop("mean", math.nan), numbers.pop("sd", math.nan)
+    if not numbers and sd > 0:
+        if family == "Normal" and math.isfinite(mean):
+            return StandardPrior(family, (mean, sd))
+        if family == "Gamma" and mean > 0:
+            return StandardPrior(family, ((mean / sd) ** 2, mean / sd**2))
+        if family == "LogNormal" and mean > 0:
+            variance = math.log1p((sd / mean) ** 2)
+            return StandardPrior(family, (math.log(mean) - variance / 2, math.sqrt(variance)))
+    raise InputError(
+        f"Cannot read {text!r}. A Gamma, LogNormal or Normal takes a mean and a standard "
+        "deviation as two positive numbers, as in 'Gamma(mean=6.5, sd=4)'."
+    )
 
 
 def _from_numpyro(name: str, given: Any) -> Prior:

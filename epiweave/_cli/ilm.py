@@ -95,8 +95,8 @@ Imports = Annotated[bool, _part("Infections also come from outside.", "--imports
 GenerationInterval = Annotated[
     str | None,
     _part(
-        'Days from one infection to the next: a distribution such as "Gamma(2.6, 0.4)", with '
-        "a shape and a rate, or weights for 0, 1, … steps.",
+        'Days from one infection to the next, such as "Gamma(mean=6.5, sd=4)" or the weights '
+        '"0,0.4,0.6 days". Without "days", weights count in the periods of the data.',
         metavar="TEXT",
     ),
 ]
@@ -185,7 +185,7 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
         from epiweave._report import comparison as comparisons
         from epiweave._report import ilm as pages
         from epiweave._report.run import start_run
-        from ilm_bayes._front import prepared
+        from ilm_bayes._front import prepared, timing_notes
 
         check_range("--horizon", horizon, 0, MAX_HORIZON_WEEKS, whole=True)
         priors = flags.priors(prior or [], paper_model)
@@ -258,13 +258,14 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
                 fit = only.fit(outbreak, seed=seed, **run.work)
                 page = pages.write_fit(run.folder, fit, horizon, notes)
                 table, problems = fit.summary(), list(fit.verdict().problems)
+                timing = timing_notes(fit)
             else:
                 compared = ilm_bayes.compare(methods, data, seed=seed, **comparing, **run.work)
                 page = comparisons.write_comparison(run.folder, compared, horizon, notes)
                 table, problems = compared.to_frame(), comparisons.problems(compared)
+                timing = [] if several else timing_notes(next(iter(compared.fits.values())))
             run.say(page.answer)
-            for note in pages.nowcast_notes(outbreak.notes):
-                run.say(note)
+            run.say_all([*timing, *(note for note in outbreak.notes if note not in data.notes)])
             run.show(table)
             run.warn_all(problems)
             run.finish(page)

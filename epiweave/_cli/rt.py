@@ -34,7 +34,6 @@ def rt(
     import ilm_bayes
     from epiweave._cli.ilm_flags import interval
     from epiweave._report import reproduction as pages
-    from epiweave._report.ilm import nowcast_notes
     from epiweave._report.run import start_run
 
     given = {"generation_interval": generation_interval, "delay": delay}
@@ -59,7 +58,6 @@ def rt(
         run.say(page.answer)
         run.show(result.summary())
         doubts, assumptions = pages.doubts_and_assumptions(result)
-        for note in [*assumptions[:3], *nowcast_notes(assumptions)[:3]]:
-            run.say(note)
+        run.say_all(assumptions)
         run.warn_all(doubts)
         run.finish(page)

@@ -13,7 +13,7 @@ from epiweave._report.folder import OutFolder
 from epiweave._report.page import Page
 from epiweave._report.reproduction import add_reproduction, reproduction_answer
 from ilm_bayes import ILMFit, IndividualFit
-from ilm_bayes._front import LATE_REPORTS, MEANINGS
+from ilm_bayes._front import MEANINGS, days_in_row, timing_notes
 from ilm_bayes.parts import Stop
 
 Fit = ILMFit | IndividualFit
@@ -105,8 +105,8 @@ def can_be_stored(fit: Fit) -> bool:
 
 
 def steps_in(fit: ILMFit, horizon: int) -> int:
-    """The steps in so many weeks."""
-    return horizon * 7 // fit.outbreak.step
+    """The `ahead` of so many weeks."""
+    return horizon * 7 // days_in_row(fit)
 
 
 def add_verdict(page: Page, fit: Fit) -> None:
@@ -131,21 +131,10 @@ def add_rounds(page: Page, fit: Fit) -> None:
 def _parts(fit: ILMFit) -> list[str]:
     model, unit = fit.model, "week" if fit.outbreak.step == 7 else "day"
     lines = [
-        f"A step is a {unit}. Transmission: {model.transmission.name}. Kernel: {model.kernel.name}."
+        f"A step is a {unit}. Transmission: {model.transmission.name}. "
+        f"Kernel: {model.kernel.name}.",
+        *timing_notes(fit),
     ]
-    if model.generation_interval:
-        lines.append(f"Generation interval: {model.generation_interval!r}.")
-    elif "gamma" not in fit.priors.free:
-        lines.append(
-            f"The infectious period is assumed to be {fit.priors.gamma:g} {unit}s. R depends on "
-            "it, so give your disease's with --prior gamma=… or --generation-interval."
-        )
-    if model.delay:
-        lines.append(f"Delay from infection to report: {model.delay!r}.")
-    elif chance := fit.estimate["p_delay"]:
-        lines.append(
-            f"The mean delay from infection to report is {(1 - chance) / chance:.1f} {unit}s."
-        )
     if not can_be_stored(fit):
         lines.append("There is no fit.epw, since a part of the model is a function of your own.")
     return lines
@@ -204,8 +193,3 @@ def write_fit(folder: OutFolder, fit: ILMFit, horizon: int = 0, notes: Sequence[
     add_parameters(page, fit)
     add_closing(folder, page, fit, notes)
     return page
-
-
-def nowcast_notes(notes: Sequence[str]) -> list[str]:
-    """Those notes which say that the latest counts were taken to be incomplete."""
-    return [note for note in notes if LATE_REPORTS in note]

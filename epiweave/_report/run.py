@@ -98,16 +98,19 @@ class Run:
         if not self.quiet:
             Console(soft_wrap=True).print(Text(text))
 
+    def say_all(self, lines: Sequence[str], most: int = 8) -> None:
+        """Print as many lines as a terminal should get."""
+        for line in _first_of(lines, most):
+            self.say(line)
+
     def warn(self, text: str) -> None:
         """Print a warning to standard error, even with `--quiet`."""
         self._bars.console.print(Text(f"Warning: {text}", "yellow"), soft_wrap=True)
 
     def warn_all(self, lines: Sequence[str], most: int = 8) -> None:
         """Print as many warnings as a terminal should get."""
-        for line in lines[:most]:
+        for line in _first_of(lines, most):
             self.warn(line)
-        if len(lines) > most:
-            self.warn(f"… and {len(lines) - most} more in the report.")
 
     def show(self, table: pd.DataFrame, most_rows: int = 28) -> None:
         """Print the first rows of a table."""
@@ -128,6 +131,11 @@ class Run:
         close_folder(self.folder, page, record(self.command, self.settings, self.seed, self.inputs))
         self._bars.stop()
         self.say(f"Wrote {', '.join(self.folder.written)} to {self.folder.path}")
+
+
+def _first_of(lines: Sequence[str], most: int) -> list[str]:
+    rest = [f"… and {len(lines) - most} more in the report."] if len(lines) > most else []
+    return [*lines[:most], *rest]
 
 
 def _cell(value: object) -> str:

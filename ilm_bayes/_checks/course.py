@@ -54,7 +54,7 @@ def _course_check(
 ) -> Check:
     """Scan the whole outbreak for a stretch in which the reports leave the fitted course."""
     walks = structure.transmission.name == "walk"
-    windows = list(_contrasts(residuals.variance, outbreak.step, walks))
+    windows = list(_contrasts(residuals.variance, outbreak, walks))
     if not windows:
         return Check("course", True, "There are too few cases to test the residuals.")
     z = np.abs(residuals.z(np.array([contrast for contrast, _ in windows])))
@@ -111,14 +111,16 @@ def _stop_check(
 
 
 def _contrasts(
-    variance: np.ndarray, step: int, walks: bool
+    variance: np.ndarray, outbreak: Outbreak, walks: bool
 ) -> Iterator[tuple[np.ndarray, list[slice]]]:
     """Each pattern at each place and length, with its stretches."""
     # A walk is meant to smooth over whatever is shorter than a week.
     days = (7, 14, 28) if walks else (3, 7, 14, 28)
-    for length in days if step == 1 else (2, 4, 8):
+    span = outbreak._usual_span
+    for length in days if span * outbreak.step < 7 else (2 * span, 4 * span, 8 * span):
         for pattern in _PATTERNS:
-            for first in range(0, len(variance) - len(pattern) * length + 1, max(length // 6, 1)):
+            last = len(variance) - len(pattern) * length
+            for first in range(last % span, last + 1, span * max(length // span // 6, 1)):
                 parts = [
                     slice(first + i * length, first + (i + 1) * length) for i in range(len(pattern))
                 ]

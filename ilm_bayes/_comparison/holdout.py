@@ -24,8 +24,8 @@ def hold_back(data: Data, outbreaks: Sequence[Outbreak], days: int) -> EpiData |
     whole = outbreaks[0]
     if any(x.step != whole.step or x.regions != whole.regions for x in outbreaks):
         raise InputError("The models differ in their regions or their step. Give all the same.")
-    if days % whole.step:
-        raise InputError(f"The holdout is {days} days, but a step is a week. Give whole weeks.")
+    if days % (whole.step * whole._period):
+        raise InputError(f"The holdout is {days} days, but the data are weekly. Give whole weeks.")
     kept = whole.steps - days // whole.step
     if np.count_nonzero(whole.spans[: max(kept, 0)].any(axis=1)) < _FEWEST_STEPS:
         raise InputError(
@@ -40,8 +40,7 @@ def hold_back(data: Data, outbreaks: Sequence[Outbreak], days: int) -> EpiData |
 def score_holdout(early: ILMFit, whole: Outbreak) -> dict[str, float]:
     """Score a fit's forecast of each region's weekly totals in the rest of `whole`."""
     ahead = (whole.dates[-1] - early.outbreak.dates[-1]).days // whole.step
-    cases = early.predict(ahead).to_numpy()
-    cases = cases.reshape(-1, *cases.shape[2:])[:, -ahead:] * whole._completeness[-ahead:]
+    cases = early._by_step(ahead)[:, -ahead:] * whole._completeness[-ahead:]
     # A report that reaches back before the cut was partly seen, so it is left out.
     spans = whole.spans[-ahead:] * (whole.spans[-ahead:] <= np.arange(1, ahead + 1)[:, None])
     later = replace(whole, counts=np.where(spans > 0, whole.counts[-ahead:], 0), spans=spans)

@@ -16,6 +16,7 @@ from ilm_bayes._checks.sampler import LEAST_ESS_OF_MANY, MOST_RHAT_OF_MANY, conv
 from ilm_bayes._individuals.data import Individuals
 from ilm_bayes._methods.method import BuiltIn, Data, Fit, check_storage, fit_type
 from ilm_bayes._model.model import ILM
+from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._structure.parameters import REGIONAL
 
 _MOST_UNKNOWNS = 2_500
@@ -194,6 +195,9 @@ class Nuts(BuiltIn):
         assert isinstance(self.model, ILM) and not isinstance(data, Individuals)
         model = replace(self.model, cleaning=(), nowcast=False)
         outbreak = model._observe_for(self.priors, data)
+        if outbreak._in_weeks and not isinstance(data, Outbreak):
+            # The exact likelihood needs the infections of every step.
+            outbreak = replace(model, step=7).observe(data)
         known = model._prepare(self.priors, outbreak)[1]._names
         fixed: dict[str, Any] = dict.fromkeys(
             ("dispersion", "relative_noise", *REGIONAL.values()), 0.0

@@ -12,7 +12,7 @@ from epibase import EpiData, revisions
 from ilm_bayes._model.outbreak import Outbreak, match_regions
 from ilm_bayes._structure.reporting import StillComing
 
-LATE_REPORTS = "The fit allows for the reports that are still to come, and for their uncertainty."
+_ALLOWED_FOR = "The fit allows for the reports that are still to come, and for their uncertainty."
 
 
 def with_late_reports(outbreak: Outbreak, data: EpiData) -> Outbreak:
@@ -35,7 +35,7 @@ def with_late_reports(outbreak: Outbreak, data: EpiData) -> Outbreak:
     logs = np.log(_by_region(shares, found.regions, [matched.get(n) for n in outbreak.regions]))
     return replace(
         outbreak,
-        notes=(*outbreak.notes, f"{found.note} {LATE_REPORTS}"),
+        notes=(*outbreak.notes, f"{found.note} {_ALLOWED_FOR}"),
         _late=StillComing(steps - 1, logs.mean(axis=0), logs.std(axis=0)),
     )
 

@@ -21,7 +21,7 @@ from ilm_bayes._structure.transmission import Walk
 # A stretch this long before the first case is summed up by one number.
 _LEAST_QUIET_DAYS = 10
 # About so many terms of luck are enough for the early growth and the importations.
-_LUCK_TERMS = 140
+_LUCK_TERMS, _LEAST_BLOCK_DAYS = 140, 4
 # Infectiousness is followed for as long as this quantile of its prior needs.
 _LONGEST_LEVEL = 0.999
 # Steps without reports are skipped so many at a time, so that more outbreaks share compiled code.
@@ -85,7 +85,9 @@ def lay(
                 "not apply. Set Walk(every=…) instead."
             )
         block = structure.transmission._block(structure.frame)
-    shortest = 1 if outbreak.step == 7 else 4
+    elif block and outbreak._in_weeks:
+        block *= 7
+    shortest = math.ceil(_LEAST_BLOCK_DAYS / outbreak.step)
     block = block or max(math.ceil(noisy_steps / max(_LUCK_TERMS // regions, 4)), shortest)
     blocks = 0 if exact else math.ceil(noisy_steps / block)
 

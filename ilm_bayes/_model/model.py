@@ -16,6 +16,7 @@ from epibase.cleaning import CleaningStep
 from ilm_bayes._model.late import with_late_reports
 from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak, lay_out, reports_weekly
 from ilm_bayes._model.priors import Priors
+from ilm_bayes._model.weeks import notes_on_weeks, priors_in_days, weeks_are_harmless
 from ilm_bayes._simulator.job import Job
 from ilm_bayes._structure.contact import Exponential, Flows, Gravity, KernelPart, PowerLaw
 from ilm_bayes._structure.growth import derive
@@ -34,7 +35,7 @@ _PER_STEP = ("alpha0", "alpha1", "gamma", "t_stop", "p_delay")
 
 
 class _Unstated(int):
-    """A step of one day that nobody asked for, and that weekly data therefore replace."""
+    """A step of one day that nobody asked for, and that weekly data may therefore replace."""
 
 
 _DAY_UNLESS_WEEKLY = _Unstated(1)
@@ -55,8 +56,9 @@ class ILM(Settings):
             first case.
         origin: The region of those first infections. By default that of the first case; in a
             simulation, the first region.
-        step: Days in a time step, 1 or 7. Rates and periods are in steps. By default a day, and a
-            week for weekly data.
+        step: Days in a time step, 1 or 7. Rates and periods are in steps. By default a day.
+            For weekly data, what you give in steps counts in weeks, but a step is a week only if
+            that is short beside the generation interval; `Outbreak.step` tells.
         latent_period: Whole steps between infection and infectiousness; 0, the default, gives the
             paper's SIR.
         infectious_period: `"fixed"` at gamma steps, the default, or `"geometric"` with mean gamma.
@@ -209,26 +211,46 @@ class ILM(Settings):
         Returns:
             The counts as `[step, region]`, with notes on what was assumed.
         """
+        return self._observe(data, self._step_for(Priors(), data))
+
+    def _observe_for(self, priors: Priors, data: Any) -> Outbreak:
+        """Like `observe`, but the paper's model keeps its days if anything is stated in steps."""
+        stated = self.latent_period or any(priors[name] is not None for name in _PER_STEP)
+        step = self._step_for(priors, data)
+        if step and stated and isinstance(self.transmission, Stop) and priors._step != 7:
+            outbreak = self._observe(data, None)
+            note = "The data are weekly, but your priors count in days. For weeks, set step=7."
+            return replace(outbreak, notes=(*outbreak.notes, note))
+        return self._observe(data, step)
+
+    def _step_for(self, priors: Priors, data: EpiData | Outbreak) -> int | None:
+        """The step for weekly data, if it is ours to choose."""
+        if isinstance(data, Outbreak) or not self._step_is_unstated:
+            return None
+        if not reports_weekly(data, self.regions.names):
+            return None
+        harmless = self.latent_period or weeks_are_harmless(self.generation_interval, priors)
+        return priors._step or (7 if harmless else 1)
+
+    def _observe(self, data: EpiData | Outbreak, step_for_weeks: int | None) -> Outbreak:
         if isinstance(data, Outbreak):
             outbreak = data
         else:
-            weekly = self._step_is_unstated and reports_weekly(data, self.regions.names)
             regression = self.transmission if isinstance(self.transmission, Covariates) else None
             outbreak = lay_out(
                 data,
                 self.regions,
-                7 if weekly else int(self.step),
+                step_for_weeks or int(self.step),
                 self.cleaning,
                 self.start,
                 self.origin,
                 covariates=None if regression is None or regression.values else regression.names,
                 changes=not isinstance(self.transmission, Stop),
             )
-            if weekly:
-                note = (
-                    "The data are weekly, so a step is a week, and rates and periods are in weeks."
-                )
-                outbreak = replace(outbreak, notes=(*outbreak.notes, note))
+            if step_for_weeks:
+                intervals = {"generation interval": self.generation_interval, "delay": self.delay}
+                notes = (*outbreak.notes, *notes_on_weeks(step_for_weeks, intervals))
+                outbreak = replace(outbreak, notes=notes, _in_weeks=step_for_weeks == 1)
             if self.nowcast:
                 outbreak = with_late_reports(outbreak, data)
         if outbreak.regions != self.regions.names or not (
@@ -240,24 +262,27 @@ class ILM(Settings):
             )
         return outbreak
 
-    def _observe_for(self, priors: Priors, data: Any) -> Outbreak:
-        """Like `observe`, but the paper's model keeps its days if anything is stated in steps."""
-        stated = self.latent_period or any(priors[name] is not None for name in _PER_STEP)
-        if stated and isinstance(self.transmission, Stop) and not isinstance(data, Outbreak):
-            outbreak = replace(self, step=int(self.step)).observe(data)
-            if self._step_is_unstated and reports_weekly(data, self.regions.names):
-                note = "The data are weekly, but your priors count in days. For weeks, set step=7."
-                return replace(outbreak, notes=(*outbreak.notes, note))
-            return outbreak
-        return self.observe(data)
+    def _by_day(self, lead: int) -> ILM:
+        """The model with all that was given in weeks as days; see `Part._by_day`."""
+        return replace(
+            self,
+            step=1,
+            latent_period=7 * self.latent_period,
+            transmission=self.transmission._by_day(lead),
+            generation_interval=self.generation_interval and self.generation_interval._by_day(lead),
+            delay=self.delay and self.delay._by_day(lead),
+            reporting=[part._by_day(lead) for part in self.reporting],
+        )
 
     def _prepare(self, priors: Priors, data: EpiData | Outbreak) -> tuple[ILM, Priors, Outbreak]:
         """The model with all settled that it takes from the data, complete priors, and the data."""
         outbreak = self._observe_for(priors, data)
-        reporting = [part for part in self.reporting if not isinstance(part, StillComing)]
+        in_weeks = outbreak._in_weeks and self._step_is_unstated
+        model = self._by_day(-outbreak.steps % 7) if in_weeks else self
+        reporting = [part for part in model.reporting if not isinstance(part, StillComing)]
         # Cleaning is over, and a user's own step could not be stored with the result.
         model = replace(
-            self,
+            model,
             origin=outbreak.origin,
             start=outbreak.start,
             step=outbreak.step,
@@ -269,6 +294,9 @@ class ILM(Settings):
         model = replace(
             model, transmission=model.transmission._settled(frame, outbreak._covariates)
         )
+        if in_weeks and priors._step != 1:
+            priors, notes = priors_in_days(priors, model._structure(outbreak.steps).parameters)
+            outbreak = replace(outbreak, notes=tuple(dict.fromkeys([*outbreak.notes, *notes])))
         priors = priors.scaled_to(model, outbreak.steps)
         if not priors.free and not model._structure(outbreak.steps).latents:
             raise InputError(
@@ -374,7 +402,7 @@ class ILM(Settings):
     def _job(
         self, parameters: Any, steps: int, origins: Sequence[str] | None = None, **options: Any
     ) -> Job:
-        check_range("steps", steps, 1, 2 * MAX_STEPS, whole=True)
+        check_range("steps", steps, 1, 2 * 7 * MAX_STEPS, whole=True)
         named = [self.origin or self.regions.names[0]] if origins is None else origins
         position = {name: self.regions.index(name) for name in set(named)}
         places = np.array([position[name] for name in named], np.int64)

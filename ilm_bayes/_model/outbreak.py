@@ -62,6 +62,18 @@ class Outbreak(Stored):
     _covariates: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
     _shares: np.ndarray | None = field(default=None, kw_only=True)
     _late: StillComing | None = field(default=None, kw_only=True)
+    # Daily steps stand in for the data's weeks. Settings and predictions still count in weeks.
+    _in_weeks: bool = field(default=False, kw_only=True)
+
+    @property
+    def _period(self) -> int:
+        """The steps in a row of predictions."""
+        return 7 if self._in_weeks else 1
+
+    @property
+    def _usual_span(self) -> int:
+        """The steps that most reports cover."""
+        return int(np.median(self.spans[self.spans > 0]))
 
     @property
     def _completeness(self) -> np.ndarray:
@@ -112,6 +124,15 @@ def as_reported(outbreak: Outbreak, simulated: np.ndarray) -> np.ndarray:
     for t, k in np.argwhere(outbreak.spans > 1):
         totals[..., t, k] = simulated[..., t + 1 - outbreak.spans[t, k] : t + 1, k].sum(axis=-1)
     return totals
+
+
+def by_period(outbreak: Outbreak, cases: np.ndarray) -> tuple[np.ndarray, pd.DatetimeIndex]:
+    """Simulated counts `[..., step, region]` as the rows of predictions, with their last dates."""
+    dates, period = outbreak._dates(cases.shape[-2]), outbreak._period
+    if period == 1:
+        return cases, dates
+    ends = np.arange((outbreak.steps - 1) % period, len(dates), period)
+    return np.add.reduceat(cases, (ends + 1 - period).clip(min=0), axis=-2), dates[ends]
 
 
 def spread_evenly(outbreak: Outbreak, totals: np.ndarray) -> np.ndarray:
@@ -165,10 +186,11 @@ def lay_out(
     if given_start is None:
         notes.append(f"No start was given, so it is {start:%Y-%m-%d}: two weeks before any case.")
     steps = (last - start).days // step + 1
-    if not _FEWEST_DATES <= steps <= MAX_STEPS:
+    most = MAX_STEPS * max(min(map(data.step, matched.values())) // step, 1)
+    if not _FEWEST_DATES <= steps <= most:
         raise InputError(
             f"From the start {start:%Y-%m-%d} to the last date {last:%Y-%m-%d} is {steps} steps, "
-            f"and the ILM takes {_FEWEST_DATES} to {MAX_STEPS:,}. Change the start or the step."
+            f"and the ILM takes {_FEWEST_DATES} to {most:,}. Change the start or the step."
         )
     if (before := daily.loc[: start - DAY].sum().sum()) > 0:
         notes.append(f"{before:,.0f} cases dated before the start are left out.")

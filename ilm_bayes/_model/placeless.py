@@ -15,11 +15,14 @@ from ilm_bayes._structure.regions import Regions
 _POPULATION = 2**31 - 1
 
 
-def placeless_model(names: Sequence[str], step: int, **parts: Any) -> ILM:
-    """Regions that share a walk and have imported cases, but do not infect each other."""
+def placeless_model(names: Sequence[str], period: int, **parts: Any) -> ILM:
+    """Regions that share a walk and have imported cases, but do not infect each other.
+
+    `period` is the days that a report covers.
+    """
     regions = Regions(tuple(names), np.full(len(names), _POPULATION), np.ones((len(names),) * 2))
-    reporting = "weekdays" if step == 1 else ()
-    return ILM(regions, step=step, transmission="walk", imports=True, reporting=reporting, **parts)
+    usual = {"transmission": "walk", "reporting": "weekdays" if period == 1 else ()}
+    return ILM(regions, imports=True, **usual | parts)
 
 
 def placeless_priors(**others: Any) -> Priors:

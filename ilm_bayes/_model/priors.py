@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -87,6 +87,8 @@ class Priors(Stored):
     reference_distance: float | None = None
     _others: Mapping[str, Any] = field(default_factory=dict, hash=False)
     _meanings: Mapping[str, str] = field(default_factory=dict, compare=False)
+    # The days in a step of the model that they were scaled to, if they were.
+    _step: int | None = field(default=None, compare=False)
 
     def __init__(
         self,
@@ -114,6 +116,7 @@ class Priors(Stored):
             values[name] = None if prior is None else limits_of(name).understand(name, prior)
         values["reference_distance"] = reference_distance
         values["_meanings"] = _more.pop("_meanings", {})
+        values["_step"] = _more.pop("_step", None)
         others = {**_more.pop("_others", {}), **_more}
         values["_others"] = {n: as_prior(n, x) for n, x in others.items() if x is not None}
         if self.report_floor is not None:
@@ -175,7 +178,9 @@ class Priors(Stored):
         if distance != 1 and "beta" not in known:
             raise InputError("reference_distance needs a kernel with beta. Leave it out.")
         meanings = {name: parameter.meaning for name, parameter in known.items()}
-        return replace(Priors(**filled), reference_distance=distance, _meanings=meanings)
+        return Priors(
+            **filled, reference_distance=distance, _meanings=meanings, _step=structure.frame.step
+        )
 
     @property
     def _at_reference(self) -> str | None:

@@ -19,14 +19,16 @@ from epibase._forecast import check_horizon
 from ilm_bayes._checks.course import structure_checks
 from ilm_bayes._checks.fresh import fresh_checks
 from ilm_bayes._checks.origin import origin_check
+from ilm_bayes._checks.step import step_check
 from ilm_bayes._checks.verdict import Check, Verdict
 from ilm_bayes._model.model import ILM
-from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak
+from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak, by_period
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._results import predictive as _predictive
 from ilm_bayes._results import reproduction as _reproduction
 from ilm_bayes._results.draws import PLOTS_OF_DRAWS, Draws
 from ilm_bayes._results.reproduction import Reproduction
+from ilm_bayes._simulator.job import covered
 from ilm_bayes._structure.parameters import DERIVED, PAPER, REGIONAL
 from ilm_bayes._structure.structure import Structure
 
@@ -186,7 +188,7 @@ class ILMFit(Draws):
     @cached_property
     def _checks_of_r(self) -> list[Check]:
         """Those that bear on R by date, which fresh epidemics do not."""
-        rows = list(self._method_checks)
+        rows = [*self._method_checks, *step_check(self._structure, self._typical)]
         if not set(self._structure.latents) <= set(self._variates):
             rows.append(Check("variates", False, _NO_COURSE.format(self.method)))
         if self.infections is not None:
@@ -208,30 +210,35 @@ class ILMFit(Draws):
         """Posterior predictive draws of the reported cases, from the stochastic simulator.
 
         Args:
-            ahead: Steps to run past the data.
+            ahead: Steps to run past the data; for weekly data, weeks.
             conditional: If true, replays: each follows its draw's fitted path of infections to the
                 end of the data, or, for a method with no such path, is the closest of 20
                 simulations. If false, fresh epidemics, which start from the first cases and share
                 only the parameters with the data.
 
         Returns:
-            Counts on `(chain, draw, date, region)`.
+            Counts on `(chain, draw, date, region)`. Weekly data give weekly totals, unless you
+                asked for daily steps.
         """
         import xarray as xr
 
         check_range("ahead", ahead, 0, MAX_STEPS, whole=True)
-        key = (ahead, conditional)
-        if key not in self._predicted:
-            self._predicted[key] = self._replicate(ahead, conditional)
-        cases = self._predicted[key].copy()
-        cases = cases.reshape(*self.draws["alpha0"].shape, *cases.shape[1:])
+        by_step = self._by_step(ahead * self.outbreak._period, conditional)
+        cases, dates = by_period(self.outbreak, by_step.copy())
+        cases = cases.reshape(*self._shape, *cases.shape[1:])
         coords = {
             "chain": np.arange(cases.shape[0]),
             "draw": np.arange(cases.shape[1]),
-            "date": self.outbreak._dates(cases.shape[2]),
+            "date": dates,
             "region": list(self.outbreak.regions),
         }
         return xr.DataArray(cases, coords, tuple(coords), name="cases")
+
+    def _by_step(self, ahead: int = 0, conditional: bool = True) -> np.ndarray:
+        """The draws behind `predict`, as `[draw, step, region]`."""
+        if (key := (ahead, conditional)) not in self._predicted:
+            self._predicted[key] = self._replicate(ahead, conditional)
+        return self._predicted[key]
 
     def _replicate(self, ahead: int, conditional: bool) -> np.ndarray:
         guide = None if self.infections is None else np.concatenate(self.infections)
@@ -247,7 +254,7 @@ class ILMFit(Draws):
         """The quantiles of `predict`.
 
         Args:
-            ahead: Steps to run past the data.
+            ahead: As for `predict`.
             conditional: Replays if true, and fresh epidemics if false; see `predict`.
 
         Returns:
@@ -270,13 +277,25 @@ class ILMFit(Draws):
         return _reproduction.by_region(self._structure, self._values | variates, infections)
 
     @cached_property
+    def _typical(self) -> dict[str, float]:
+        return {name: float(np.median(x)) for name, x in self.draws.items()}
+
+    @property
+    def _timing(self) -> dict[str, str]:
+        """A sentence each on the two intervals that were used, in days whatever the step."""
+        p = self._structure.lift(self._typical)
+        generation, delay = self._structure.generation_in_days(p), self._structure.delay_in_days(p)
+        return {
+            "generation_interval": f"The generation interval has {generation}.",
+            "delay": f"The delay to a report has {delay}.",
+        }
+
+    @cached_property
     def _informed(self) -> np.ndarray:
-        typical = {name: float(np.median(x)) for name, x in self.draws.items()}
-        known, complete = (
-            self.outbreak.spans.sum(axis=1) > 0,
-            self.outbreak._completeness.mean(axis=1),
+        known, complete = covered(self.outbreak.spans), self.outbreak._completeness
+        return _reproduction.informed(
+            self._structure, self._typical, known.any(axis=1), complete.mean(axis=1)
         )
-        return _reproduction.informed(self._structure, typical, known, complete)
 
     def _problems_of_r(self) -> tuple[str, ...]:
         """The failed checks that bear on R, which fresh epidemics do not."""
@@ -308,8 +327,7 @@ class ILMFit(Draws):
                 the share of those inside it, `coverage_90`; and the mean `crps`.
         """
         if conditional not in self._checked:
-            cases = self.predict(conditional=conditional).to_numpy()
-            draws = cases.reshape(-1, *cases.shape[2:])
+            draws = self._by_step(0, conditional)
             self._checked[conditional] = _predictive.check(self.outbreak, draws)
         return self._checked[conditional].copy()
 
@@ -345,7 +363,7 @@ class ILMFit(Draws):
         groups = self._groups_of_draws(regional, outbreak.regions) | labelled.data_groups(
             outbreak,
             self.model.regions.population,
-            self.predict().to_numpy(),
+            self._by_step().reshape(*self._shape, *outbreak.counts.shape).copy(),
             self.model.simulate(drawn, outbreak.steps, seed=self.seed)[None],
             self.log_likelihood,
         )
@@ -363,7 +381,7 @@ class ILMFit(Draws):
                 each posterior over its prior; ArviZ's `"trace"`, `"rank"` or `"pair"`; or the
                 classifier's `"rounds"`.
             names: The regions for the first two kinds, and else the parameters.
-            ahead: Steps by which `"predictive"` runs past the data.
+            ahead: How far `"predictive"` runs past the data, as for `predict`.
 
         Returns:
             A Matplotlib figure.
@@ -378,3 +396,20 @@ class ILMFit(Draws):
         for name in names or ():
             self.model.regions.index(name)
         return _plots.predictive(self.outbreak, self.predict(ahead), names or self.outbreak.regions)
+
+
+def timing_notes(fit: ILMFit) -> list[str]:
+    """The generation interval and the delay that a fit used, and where the first came from."""
+    generation, delay = fit._timing.values()
+    if fit.model.generation_interval is None:
+        source = "estimated, mostly from its prior" if "gamma" in fit.priors.free else "assumed"
+        generation += (
+            f" It follows from the infectious period, which is {source}. R depends on it, so give "
+            "your disease's with --generation-interval."
+        )
+    return [generation, delay]
+
+
+def days_in_row(fit: ILMFit) -> int:
+    """The days that one row of a fit's predictions covers."""
+    return fit.outbreak.step * fit.outbreak._period

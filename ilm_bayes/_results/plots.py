@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from epibase import _plotting as style
-from ilm_bayes._model.outbreak import Outbreak, spread_evenly
+from ilm_bayes._model.outbreak import Outbreak, by_period, spread_evenly
 from ilm_bayes._results.summary import LOGARITHMIC
 
 Draws = Mapping[str, np.ndarray]
@@ -31,10 +31,10 @@ def shown(name: str, values: np.ndarray) -> tuple[str, np.ndarray]:
 def predictive(outbreak: Outbreak, cases: xr.DataArray, regions: Sequence[str]) -> Figure:
     """Observed curves over the bands of simulated ones, the largest regions first."""
     simulated = cases.to_numpy().reshape(-1, *cases.shape[2:])
-    observed = spread_evenly(outbreak, outbreak.counts)
+    observed = by_period(outbreak, spread_evenly(outbreak, outbreak.counts))[0]
     columns = [outbreak.regions.index(region) for region in regions]
     columns = sorted(columns, key=lambda k: -np.nansum(observed[:, k]))[: style.MOST_PANELS]
-    first = max(int(np.argmax(outbreak.spans.any(axis=1))) - 7, 0)
+    first = max(int(np.argmax(np.isfinite(observed).any(axis=1))) - 7, 0)
     dates = cases.indexes["date"][first:]
     figure, axes = style.panels(len(columns))
     for ax, k in zip(axes, columns, strict=True):
@@ -49,7 +49,8 @@ def predictive(outbreak: Outbreak, cases: xr.DataArray, regions: Sequence[str]) 
         # A very wide band would flatten the data, so it may run off the top.
         top = max(np.nanmax(seen, initial=1), bands[0.5].max())
         ax.set_ylim(top=min(ax.get_ylim()[1], 3 * top))
-    style.finish(figure, "Date", f"Reported cases a {'week' if outbreak.step == 7 else 'day'}")
+    unit = "week" if outbreak.step * outbreak._period == 7 else "day"
+    style.finish(figure, "Date", f"Reported cases a {unit}")
     return figure
 
 

@@ -68,6 +68,8 @@ class Parameter:
         low: The least value.
         high: The greatest.
         neutral: The value in a simulation that gives none; None if one must be given.
+        time_power: In days it is 7 to this power times what it is in weeks: 1 for a period, and
+            −1 for a rate. Of a probability, that holds for the odds.
     """
 
     prior: float | Prior
@@ -75,6 +77,7 @@ class Parameter:
     low: float = 0.0
     high: float = math.inf
     neutral: float | None = None
+    time_power: float = 0.0
 
     def check(self, name: str, values: Any) -> None:
         """Refuse values outside the limits."""

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial, update_wrapper
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -52,6 +53,11 @@ class Frame:
     start: pd.Timestamp
     steps: int
     rounded: tuple[str, ...] = ()
+
+    @property
+    def unit(self) -> str:
+        """What a step is called."""
+        return "week" if self.step == 7 else "day"
 
     @property
     def moves(self) -> np.ndarray:
@@ -105,6 +111,21 @@ class Part(Settings):
     def _settled(self, frame: Frame, covariates: Mapping[str, np.ndarray]) -> Self:
         """This part with all fixed that it takes from the data, so that it can run past them."""
         return self
+
+    def _by_day(self, lead: int) -> Self:
+        """This part for daily steps, if it was given in weeks. Week 0 began `lead` days early."""
+        return self
+
+
+def by_day(function: Callable[..., Any], lead: int, first: int) -> Callable[..., Any]:
+    """A user's function of the weeks from `first` on, as one of days."""
+    return update_wrapper(partial(_in_week_of, function, lead, first), function)
+
+
+def _in_week_of(
+    function: Callable[..., Any], lead: int, first: int, day: np.ndarray, /, **values: Array
+) -> Array:
+    return function(np.maximum((day + lead) // 7, first), **values)
 
 
 def log_normal(median: float, spread: float) -> StandardPrior:

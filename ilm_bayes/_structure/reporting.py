@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -17,6 +17,7 @@ from ilm_bayes._structure.part import (
     Latent,
     Part,
     Values,
+    by_day,
     call_own,
     log_normal,
     namespace,
@@ -85,6 +86,7 @@ class ReportingChange(ReportingPart):
             found["t_report"] = Parameter(
                 StandardPrior("Uniform", (0.0, float(frame.steps))),
                 "steps from the start until reporting changes",
+                time_power=1,
             )
         return found
 
@@ -146,6 +148,9 @@ class Reporting(ReportingPart):
 
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         return own_parameters(self.priors, "reporting")
+
+    def _by_day(self, lead: int) -> Reporting:
+        return replace(self, function=by_day(self.function, lead, first=0))
 
     def _odds(self, p: Values, frame: Frame) -> Array:
         return call_own(self.function, np.arange(frame.steps * 1.0)[:, None], self.priors, p)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from importlib import import_module
 from typing import Any
@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from epibase import InputError
-from epibase._core import Prior, StandardPrior, check_choice
+from epibase._core import LONGEST_DAYS, Prior, StandardPrior, check_choice
 from ilm_bayes._structure.contact import KernelPart, PowerLaw
 from ilm_bayes._structure.parameters import DERIVED, MEANINGS, NAMES, REGIONAL, Parameter
 from ilm_bayes._structure.part import Array, Frame, Latent, Values, log_normal, namespace
 from ilm_bayes._structure.reporting import ReportingPart
-from ilm_bayes._structure.timing import GeometricDelay, Interval, Period
+from ilm_bayes._structure.timing import GeometricDelay, Interval, Period, moments
 from ilm_bayes._structure.transmission import Stop, TransmissionPart
 
 # Names that the NumPyro model or the priors use for something else.
@@ -121,15 +121,16 @@ class Structure:
                 log_normal(0.15, 0.7),
                 "overdispersion: extra SD of a count, as a share of its mean",
                 neutral=0.0,
+                time_power=0.5,
             )
         return found
 
     def _of_spread(self, typical: Mapping[str, float]) -> dict[str, Parameter]:
         """The defaults of the hazards, scaled to what the other parts typically give."""
-        regions, weekly = self.frame.regions, self.frame.step == 7
+        regions, of_period = self.frame.regions, isinstance(self.generation, Period)
         p = {name: np.full((1, 1), value) for name, value in typical.items()}
-        if self.stops and isinstance(self.generation, Period):
-            per_step = 1.2 if weekly else 0.3
+        if self.stops and of_period:
+            per_step = 0.3 * self.frame.step
         else:
             per_step = 2.0 / float(np.mean(self.generation._total(p)))
         within = math.log(per_step / regions.population.max())
@@ -145,15 +146,19 @@ class Structure:
             if self.stops
             else StandardPrior("LogUniform", (1.0, max(regions.population.max() / 10, 2.0)))
         )
+        # The weights of an interval add up to 1, so its hazards are per case and not per step.
+        time_power = -1 if of_period else 0
         found = {
             "alpha0": Parameter(
                 StandardPrior("LogNormal", (within, 0.7 if self.stops else 0.5)),
                 MEANINGS["alpha0"] + (" of the largest population" if self.by_frequency else ""),
+                time_power=time_power,
             ),
             "alpha1": Parameter(
                 between if len(regions) > 1 else 0.0,
                 MEANINGS["alpha1"],
                 neutral=None if len(regions) > 1 else 0.0,
+                time_power=time_power,
             ),
             "initial_infected": Parameter(first, MEANINGS["initial_infected"], neutral=1.0),
         }
@@ -161,6 +166,7 @@ class Structure:
             found["import_rate"] = Parameter(
                 log_normal(0.1 * self.frame.step * len(regions), 1.5),
                 "imported infections per step, in all regions together",
+                time_power=-1,
             )
         return found
 
@@ -272,6 +278,17 @@ class Structure:
         )
         rounding = _OF_ROUNDING * of_one_case / (of_one_case + _HALF_ROUNDED) / (1 + a_step)
         return mean, of_one_case + relative * a_step + rounding + _LEAST_EXCESS
+
+    def generation_in_days(self, p: Values) -> str:
+        """The mean and the deviation of the generation interval, as the steps have it."""
+        window = self.generation._longest(p, self.frame)
+        weights = np.ravel(self.generation._infectiousness(p, self.frame, window))
+        return moments(weights, self.frame.step * np.arange(1, window + 1))
+
+    def delay_in_days(self, p: Values) -> str:
+        """The same of the delay from infection to report."""
+        chances = np.ravel(self.delay._probabilities(p, replace(self.frame, steps=LONGEST_DAYS)))
+        return moments(chances, self.frame.step * np.arange(len(chances)))
 
     def reproduction(self, p: Values, contact: Array, level: Array, infections: Array) -> Array:
         """`[…, step, region]`: the infections, anywhere, that one case in a region would cause.

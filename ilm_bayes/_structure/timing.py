@@ -35,6 +35,8 @@ from ilm_bayes._structure.part import (
 
 # Seven means hold all but a thousandth of a geometric period.
 _GEOMETRIC_MEANS = 8
+# The defaults are those of a respiratory disease, in days whatever the step is.
+_USUAL_PERIOD, _USUAL_GENERATION, _LEAST_GENERATION = 8.0, 6.5, 1.25
 
 
 class GenerationPart(Part):
@@ -75,13 +77,13 @@ class Period:
     firm: bool
 
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
-        prior: float | Prior = log_normal(2.0 if frame.step == 7 else 8.0, 0.4)
+        prior: float | Prior = log_normal(_USUAL_PERIOD / frame.step, 0.4)
         if self.firm:
-            # The mean generation time is then 6.5 days; with weekly steps, a week and a half.
-            generation = 1.5 if frame.step == 7 else 6.5
-            after_latent = max(generation - self.latent, 1.25)
+            after_latent = max(
+                _USUAL_GENERATION / frame.step - self.latent, _LEAST_GENERATION / frame.step, 1.0
+            )
             prior = after_latent if self.geometric else 2 * after_latent - 1
-        return {"gamma": Parameter(prior, MEANINGS["gamma"], low=1e-300)}
+        return {"gamma": Parameter(prior, MEANINGS["gamma"], low=1e-300, time_power=1)}
 
     def _longest(self, p: Values, frame: Frame) -> int:
         longest = np.max(p["gamma"]) * (_GEOMETRIC_MEANS if self.geometric else 1)
@@ -119,15 +121,16 @@ class GeometricDelay:
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         weekly, several = frame.step == 7, len(frame.regions) > 1
         if self.firm:
-            # A mean delay of 5 days and within 2 to 8; with weekly steps, 7 and within 2 to 14.
-            # Data can hardly tell a long delay from a slow change in transmission, and many regions
-            # would overrule a prior with no bounds.
-            shape = (1 / 2, 0.05, 1 / 3, 7 / 9) if weekly else (1 / 6, 0.026, 1 / 9, 1 / 3)
-            prior = StandardPrior("TruncatedNormal", shape)
+            # A mean delay of 5 days, and within 2 to 8. Data can hardly tell a long delay from a
+            # slow change in transmission, and many regions would overrule a prior with no bounds.
+            usual, least, most = (frame.step / (frame.step + days) for days in (5, 8, 2))
+            deviation = 0.045 if weekly else 0.026
+            prior = StandardPrior("TruncatedNormal", (usual, deviation, least, most))
         else:
-            prior = StandardPrior("Beta", (4.0, 2.0) if weekly else (2.0, 4.0))
+            # Both give a mean delay of about 2 days, and within 0.5 to 12.
+            prior = StandardPrior("Beta", (5.2, 2.0) if weekly else (2.0, 4.0))
         return {
-            "p_delay": Parameter(prior, MEANINGS["p_delay"], high=1, neutral=1.0),
+            "p_delay": Parameter(prior, MEANINGS["p_delay"], high=1, neutral=1.0, time_power=-1),
             "delay_spread": Parameter(
                 log_normal(0.3, 0.5) if several and not self.firm else 0.0,
                 MEANINGS["delay_spread"],
@@ -154,8 +157,10 @@ class Interval(GenerationPart, Lags):
         given: One of these:
 
             - A distribution of days, discrete or continuous: NumPyro's, its text, or SciPy's.
-              A number is an interval of just so many days.
-            - Weights for 0, 1, 2, … steps of the model.
+              `"Gamma(mean=6.5, sd=4)"` gives it by its mean and standard deviation. A number is
+              an interval of just so many days.
+            - Weights for 0, 1, 2, … steps of the model; for weekly data, weeks. Text such as
+              `"0, 0.4, 0.6 days"` is in days for any data.
             - A function that takes the days 0, 1, …, `longest` as a column, and then its
               parameters by name, and gives their weights. Write it with `jax.numpy`.
         priors: For each parameter of that function a number, a distribution or its text.
@@ -189,16 +194,39 @@ class Interval(GenerationPart, Lags):
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         return own_parameters(self.priors, "interval")
 
+    def _by_day(self, lead: int) -> Interval:
+        if self._in_days:
+            return self
+        return Interval(np.kron(self.given, np.arange(7) == 0), _in_days=True)
+
+    def _weights(self, p: Values) -> Array:
+        """`[…, lag, 1]`, in the unit in which they were given."""
+        if not callable(self.given):
+            return self.given[:, None]
+        weights = call_own(self.given, np.arange(self.longest + 1.0)[:, None], self.priors, p)
+        return weights / weights.sum(axis=-2, keepdims=True)
+
     def _probabilities(self, p: Values, frame: Frame) -> Array:
         """`[…, lag, 1]`, for lags of 0, 1, 2, … steps."""
-        if callable(self.given):
-            weights = call_own(self.given, np.arange(self.longest + 1.0)[:, None], self.priors, p)
-            weights = weights / weights.sum(axis=-2, keepdims=True)
-        else:
-            weights = self.given[:, None]
+        weights = self._weights(p)
         if not self._in_days:
             return weights
         return shared_between_steps(np.arange(weights.shape[-2]) / frame.step) @ weights
+
+    def _error_of_steps(self, p: Values, step: int) -> float:
+        """The share by which steps of so many days move an R of 2, as a generation interval."""
+        from scipy.optimize import brentq
+
+        if not self._in_days:
+            return 0.0
+        weights = np.ravel(self._weights(p))
+        if not weights[0] < 0.499:
+            return math.inf
+        days = np.arange(len(weights))
+        growth = brentq(lambda rate: weights @ np.exp(-rate * days) - 0.5, 0, 50)
+        used = shared_between_steps(days / step) @ weights
+        lags = step * np.arange(len(used)).clip(min=1)
+        return abs(0.5 / float(used @ np.exp(-growth * lags)) - 1)
 
     def _longest(self, p: Values, frame: Frame) -> int:
         return max(self._probabilities(p, frame).shape[-2] - 1, 1)
@@ -217,15 +245,15 @@ class Interval(GenerationPart, Lags):
             for lag in range(len(chances))
         )
 
-    @property
-    def _description(self) -> str:
-        if callable(self.given):
-            return "the shape of your function"
-        lags = np.arange(len(self.given))
-        mean = self.given @ lags
-        deviation = math.sqrt(self.given @ (lags - mean) ** 2)
-        unit = "days" if self._in_days else "steps"
-        return f"a mean of {mean:.1f} {unit} and a standard deviation of {deviation:.1f}"
-
     def __repr__(self) -> str:
-        return f"Interval({self._description})"
+        if callable(self.given):
+            return "Interval(the shape of your function)"
+        unit = "days" if self._in_days else "steps"
+        return f"Interval({moments(self.given, np.arange(len(self.given)), unit)})"
+
+
+def moments(weights: np.ndarray, lags: np.ndarray, unit: str = "days") -> str:
+    """The mean and the standard deviation of weighted lags, in words."""
+    mean = np.average(lags, weights=weights)
+    deviation = math.sqrt(np.average((lags - mean) ** 2, weights=weights))
+    return f"a mean of {mean:.1f} {unit} and a standard deviation of {deviation:.1f}"

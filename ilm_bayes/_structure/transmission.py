@@ -18,6 +18,7 @@ from ilm_bayes._structure.part import (
     Latent,
     Part,
     Values,
+    by_day,
     call_own,
     log_normal,
     namespace,
@@ -29,8 +30,8 @@ from ilm_bayes._structure.part import (
 _CHANGE_SPREAD = 0.7
 # Few degrees of freedom allow a rare large step, such as a lockdown, among small ones.
 _WALK_TAILS = 4.0
-# With several regions, each knot adds two unknowns a region.
-_MOST_KNOTS = 36
+# Each knot adds two unknowns a region.
+_MOST_KNOTS, _MOST_KNOTS_ALONE = 36, 1_000
 
 
 class TransmissionPart(Part):
@@ -55,6 +56,7 @@ class Stop(TransmissionPart):
                 StandardPrior("Uniform", (1.0, 1.5 * frame.steps)),
                 MEANINGS["t_stop"],
                 neutral=math.inf,
+                time_power=1,
             ),
             "residual": Parameter(0.0, MEANINGS["residual"], high=1, neutral=0.0),
         }
@@ -105,7 +107,9 @@ class Steps(TransmissionPart):
                 # Changes at random times would be this far apart; the shape keeps two from merging.
                 wait = StandardPrior("Gamma", (2.0, 2.0 * (self.changes + 1) / frame.steps))
                 since = f"change {i - 1}" if i > 1 else "the start"
-                found[f"wait_{i}"] = Parameter(wait, f"steps from {since} to change {i}")
+                found[f"wait_{i}"] = Parameter(
+                    wait, f"steps from {since} to change {i}", time_power=1
+                )
         return found
 
     def _level(self, p: Values, frame: Frame, log_r0: Array) -> Array:
@@ -134,14 +138,18 @@ class Walk(TransmissionPart):
 
     def __post_init__(self) -> None:
         if self.every is not None:
-            check_range("every", self.every, 1, 365, whole=True)
+            check_range("every", self.every, 1, 7 * 365, whole=True)
 
     def _block(self, frame: Frame) -> int:
         return self.every or (7 if frame.step == 1 else 2)
 
     def _settled(self, frame: Frame, covariates: Mapping[str, np.ndarray]) -> Walk:
-        fewest = math.ceil((frame.steps - 1) / _MOST_KNOTS) if len(frame.regions) > 1 else 1
+        most = _MOST_KNOTS if len(frame.regions) > 1 else _MOST_KNOTS_ALONE
+        fewest = math.ceil((frame.steps - 1) / most)
         return replace(self, every=self.every or max(self._block(frame), fewest))
+
+    def _by_day(self, lead: int) -> Walk:
+        return replace(self, every=self.every and 7 * self.every)
 
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         found = {
@@ -229,6 +237,9 @@ class Covariates(TransmissionPart):
             )
         return Covariates(values={name: known[name] for name in changing})
 
+    def _by_day(self, lead: int) -> Covariates:
+        return replace(self, values={n: x.repeat(7, axis=0)[lead:] for n, x in self.values.items()})
+
     def _changes(self, frame: Frame) -> dict[str, np.ndarray]:
         lacking = [name for name in self.names if name not in self.values]
         if lacking or not self.names:
@@ -281,6 +292,9 @@ class Transmission(TransmissionPart):
 
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         return own_parameters(self.priors, "transmission")
+
+    def _by_day(self, lead: int) -> Transmission:
+        return replace(self, function=by_day(self.function, lead, first=1))
 
     def _level(self, p: Values, frame: Frame, log_r0: Array) -> Array:
         return call_own(self.function, frame.moves + 1.0, self.priors, p)

@@ -144,15 +144,6 @@ def test_nobody_is_infected_or_reported_twice(towns, rates, chances, first):
     assert new.min() >= 0 and (new.sum(axis=1) <= towns.regions.population).all()
 
 
-def test_weekly_data_give_weekly_steps_unless_days_were_meant(towns, table, tmp_path):
-    weekly = epibase.read(running(table)[table["date"].dt.day_of_week == 6])
-    towns.save(tmp_path / "model.epw")
-    assert towns.step == 1 and ILM.load(tmp_path / "model.epw").observe(weekly).step == 7
-    assert replace(towns, step=1).observe(weekly).step == 1
-    in_days = towns._prepare(Priors(gamma=6), weekly)[2]
-    assert in_days.step == 1 and "your priors count in days" in in_days.notes[-1]
-
-
 def test_a_free_course_takes_sudden_first_reports_for_the_start_of_reporting(model, table):
     late = table.assign(
         cases=table["cases"].mask((table["region"] == "A") & (table["date"] < "2020-01-15"), 0)

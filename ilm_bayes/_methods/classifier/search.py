@@ -36,6 +36,8 @@ from ilm_bayes._methods.classifier.grid import (
 from ilm_bayes._methods.coordinates import Coordinates
 from ilm_bayes._methods.features import closest, observed_features, strangeness
 from ilm_bayes._methods.method import BuiltIn, Data, Fit, fit_type
+from ilm_bayes._model.outbreak import Outbreak
+from ilm_bayes._model.weeks import in_days
 from ilm_bayes._structure.parameters import NAMES, limits_of
 
 _BATCH = 2_000
@@ -132,8 +134,13 @@ class Classifier(BuiltIn):
         """
         began = time.perf_counter()
         model, priors, outbreak = self._prepare(data)
+        ranges = dict(self.ranges)
+        if isinstance(outbreak, Outbreak) and outbreak._in_weeks and self.priors._step != 1:
+            for name, parameter in model._structure(outbreak.steps).parameters.items():
+                if name in ranges:
+                    ranges[name] = tuple(in_days(parameter, np.array(ranges[name])))
         coordinates, grid = first_grid(
-            model, priors, outbreak, self.ranges, self.levels, self.form == "joint", seed
+            model, priors, outbreak, ranges, self.levels, self.form == "joint", seed
         )
         observed = observed_features(model, outbreak)
         work: dict[str, Any] = {"executor": executor, "checkpoint": checkpoint}

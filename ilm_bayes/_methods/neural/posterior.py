@@ -268,6 +268,7 @@ class NeuralPosterior(Stored):
                 f"these data have {outbreak.steps} from {outbreak.origin}, or other gaps. Train "
                 "one for them."
             )
+        outbreak = replace(outbreak, _in_weeks=pattern._in_weeks)
         return replace(self._coordinates.model, start=outbreak.start), outbreak
 
     def __getstate__(self) -> dict[str, Any]:

@@ -81,7 +81,7 @@ def test_rt_recovers_the_r_of_steady_growth_and_says_what_it_assumed():
     # By the end nearly all infectious people are in the region that grows.
     np.testing.assert_allclose(median.sel(region="all")[12], median.sel(region="up")[12], rtol=0.02)
     notes = " ".join(result.notes)
-    assert "no case in none" in notes and "mean of 1.5 steps" in notes
+    assert "no case in none" in notes and "mean of 10.5 days" in notes and "read as weeks" in notes
     assert "give yours with --delay" in notes and "--generation-interval" not in notes
 
 

@@ -4,6 +4,7 @@ Other packages may use the names below, and nothing deeper.
 """
 
 from epibase._io.cells.hints import Hints
+from epibase._io.cells.review import reviewed
 from epibase._io.fetch import PUBLISHERS, data_folder
 from epibase._io.hub.clone import Hub, hub_among
 from epibase._io.hub.submission import tasks_at
@@ -19,8 +20,10 @@ from epibase._io.hubverse import (
 )
 from epibase._io.read.data import read_mixed
 from epibase._io.read.histories import with_histories
+from epibase._io.read.pairs import PAIR_ROLES
 
 __all__ = [
+    "PAIR_ROLES",
     "PUBLISHERS",
     "Hints",
     "Hub",
@@ -34,6 +37,7 @@ __all__ = [
     "hubverse_tables",
     "locations_in",
     "read_mixed",
+    "reviewed",
     "tasks_at",
     "with_histories",
     "write_hubverse_table",

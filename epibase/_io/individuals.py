@@ -7,15 +7,25 @@ from typing import Unpack
 import numpy as np
 import pandas as pd
 
-from epibase._core.errors import InputError, check_choice, some_of
+from epibase._core.errors import InputError, check_choice
 from epibase._io.cells.dates import parse_dates
-from epibase._io.cells.headers import fold
+from epibase._io.cells.headers import entries
 from epibase._io.cells.hints import Keywords
-from epibase._io.cells.numbers import numeric_share, parse_columns
+from epibase._io.cells.numbers import numeric_share, parse_columns, yes_or_no
 from epibase._io.cells.remarks import without_remarks
+from epibase._io.cells.review import review
+from epibase._io.cells.roles import (
+    COORDINATES,
+    ROWS_AS_X,
+    Roles,
+    lacking,
+    one_pair_of_coordinates,
+    row_numbers,
+)
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.cells.sources import Source, Walk
-from epibase._io.read.geography import PAIR_HEADERS, one_sheet
+from epibase._io.read.geography import one_sheet, with_record
+from epibase._io.read.pairs import check_pairs, read_pairs
 
 # The folded headers of each column. EpiILM's are inftime, remtime and removaltime.
 _HEADERS = {
@@ -28,6 +38,7 @@ _HEADERS = {
     "infectious": ("infectious", "infectioustime", "infectiousdate"),
     "removed": ("removed", "remtime", "removaltime", "removaldate", "dateremoved"),
 }
+_EPIILM = ("inftime", "remtime")
 _TIMES = ("infected", "infectious", "removed")
 _UNKNOWN = ("", "na", "nan", "null", "none", "nat")
 
@@ -46,7 +57,12 @@ def read_individuals(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFra
             `warnings`, `sources`, and as `places` where each row stands in the file.
     """
     sheet, walk = one_sheet(source, keywords)
-    cells, known = without_remarks(sheet, sheet.cells()), _known_columns(sheet)
+    for name, _ in entries(sheet.hints.columns):
+        others = ("from", "to", "weight") if sheet.hints.shared else ()
+        check_choice("column of individuals", name, [*_HEADERS, *others])
+    cells = without_remarks(sheet, sheet.cells())
+    roles = Roles(sheet, cells, _HEADERS)
+    known, left_out = _known_columns(roles)
     words = {i: texts(cells[i]) for i in cells}
     words = {i: x.mask(x.str.lower().isin(_UNKNOWN), "") for i, x in words.items()}
     ids = (
@@ -63,12 +79,17 @@ def read_individuals(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFra
     columns |= {
         header: i
         for i, header in enumerate(sheet.header)
-        if header and i not in known.values() and header not in (*columns, "id")
+        if header and i not in (*known.values(), *left_out) and header not in _HEADERS
     }
     cells = cells.where(pd.DataFrame(words) != "", None)
-    dates = _dates(
-        sheet, cells, [i for n, i in known.items() if n in _TIMES and _holds_dates(words[i])]
-    )
+    times = {name: known[name] for name in _TIMES if name in known}
+    for name, i in times.items():
+        if i in _answers(roles, name):
+            raise InputError(
+                f"{sheet.label}: {sheet.header[i]!r} says only whether each individual was {name}, "
+                f"and the model needs to know when. Name the times with --column {name}=HEADER."
+            )
+    dates = _dates(sheet, cells, [i for i in times.values() if _holds_dates(words[i])])
     table = pd.DataFrame(
         {
             n: dates[i] if i in dates else _values(sheet, n, cells[[i]], words[i])
@@ -77,28 +98,92 @@ def read_individuals(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFra
         pd.Index(list(ids), name="id"),
     )
     if sheet.folded[known["infected"]] == "inftime" and table["infected"].dtype.kind == "f":
-        times = [name for name in _TIMES if name in table]
-        table[times] = table[times].mask(table[times] == 0)
+        table[list(times)] = table[list(times)].mask(table[list(times)] == 0)
         sheet.note("as in EpiILM, a time of 0 means never.")
+    for name, i in times.items():
+        table[name] = _as_answered(roles, name, i, table[name])
+    _warn_of_a_code_for_never(sheet, known["infected"], table["infected"])
+    walk.notes += [] if sheet.hints.shared else review(sheet.hints, spare=())
     return _with_record(table, walk, [sheet.where(line) for line in cells.index])
 
 
-def _known_columns(sheet: Sheet) -> dict[str, int]:
-    found = {name: sheet.find(*headers) for name, headers in _HEADERS.items()}
-    for name, header in (sheet.hints.columns or {}).items():
-        check_choice("column of individuals", name, _HEADERS)
-        check_choice(f"header in {sheet.label}", fold(header), sheet.folded)
-        found[name] = sheet.find(fold(header))
+def _known_columns(roles: Roles) -> tuple[dict[str, int], list[int]]:
+    """The column of each role, and those to leave out."""
+    sheet, cells = roles.sheet, roles.cells
+    numbering = row_numbers(sheet, cells)
+    found = {"id": roles.find("id", labels=True)}
+    found |= {
+        name: roles.find(name, numbering, "row numbers") for pair in COORDINATES for name in pair
+    }
+    found |= {name: roles.find(name, _answers(roles, name), "yes or no") for name in _TIMES}
+    if found["x"] in numbering and "x" not in roles.chosen:
+        if found["y"] is None:
+            found["x"] = None
+        else:
+            sheet.warn(ROWS_AS_X)
     if found["id"] is None and not sheet.header[0]:
         found["id"] = 0
-    pairs = (("x", "y"), ("y", "x"), ("latitude", "longitude"), ("longitude", "latitude"))
-    for name in ("infected", *(a for a, b in pairs if found[b] is not None)):
-        if found[name] is None:
+    known = {name: i for name, i in found.items() if i is not None}
+    if "infected" not in known:
+        raise lacking(sheet, "infected")
+    left_out = [
+        known.pop(name) for name in one_pair_of_coordinates(sheet, known, roles.chosen, "x")
+    ]
+    return {name: known[name] for name in _HEADERS if name in known}, [*numbering, *left_out]
+
+
+def _answers(roles: Roles, name: str) -> dict[int, pd.Series]:
+    """The columns that say only whether each individual was `name`, and not when."""
+    found = {}
+    for i in (*roles.usual[name], *roles.chosen.get(name, ())):
+        answers = None if roles.sheet.folded[i] in _EPIILM else yes_or_no(roles.cells[i])
+        if answers is None:
+            continue
+        # All times may happen to be 1, and the user may know that 0 and 1 are times.
+        in_words = not texts(roles.cells[i]).str.contains(r"\d").any()
+        in_doubt = i in roles.usual[name] and (answers.eq(False).any() or answers.notna().all())
+        if in_words or in_doubt:
+            found[i] = answers
+    return found
+
+
+def _as_answered(roles: Roles, name: str, column: int, times: pd.Series) -> pd.Series:
+    """The times of those for whom no other column says no. One who has a yes needs a time."""
+    sheet = roles.sheet
+    for i, answers in _answers(roles, name).items():
+        for row in np.flatnonzero(answers.eq(True).to_numpy() & times.isna())[:1]:
             raise InputError(
-                f"{sheet.label} has no {name} column; its headers are {some_of(sheet.header, 8)}. "
-                f"Add one, or name it with --column {name}=HEADER (columns= in Python)."
+                f"{sheet.where(roles.cells.index[row], column)} is empty, but {sheet.header[i]!r} "
+                f"says that {times.index[row]} was {name}. Give the time, or correct that column."
             )
-    return {name: i for name, i in found.items() if i is not None}
+        if (spared := answers.eq(False).to_numpy() & times.notna()).any():
+            sheet.warn(
+                f"{spared.sum():,} have a time under {sheet.header[column]!r}, but were never "
+                f"{name}, as {sheet.header[i]!r} says. Those times are left out."
+            )
+            times = times.mask(spared)
+    return times
+
+
+def _warn_of_a_code_for_never(sheet: Sheet, column: int, times: pd.Series) -> None:
+    """Say so if everybody has a time of infection, and one of those may stand for never."""
+    if times.isna().any() or times.nunique() < 2:
+        return
+    ordered = np.unique(times)
+    span = ordered[-2] - ordered[0]
+    codes = [ordered[-1]] if len(ordered) > 3 and ordered[-1] - ordered[-2] > 2 * span else []
+    span = ordered[-1] - ordered[1]
+    if times.dtype.kind == "M":
+        codes += [ordered[0]] if len(ordered) > 3 and ordered[1] - ordered[0] > 10 * span else []
+    elif ordered[0] <= 0 and ((times == ordered[0]).sum() > 1 or ordered[0] < 0 < ordered[1]):
+        codes.append(ordered[0])
+    for code in codes:
+        shown = f"{pd.Timestamp(code):%Y-%m-%d}" if times.dtype.kind == "M" else f"{code:g}"
+        sheet.warn(
+            f"nobody is uninfected, and {(times == code).sum():,} of the {len(times):,} have "
+            f"{shown} under {sheet.header[column]!r}. That is read as a time, but {shown} may mean "
+            "never. If so, leave those cells empty."
+        )
 
 
 def _holds_dates(words: pd.Series) -> bool:
@@ -133,45 +218,23 @@ def _values(sheet: Sheet, name: str, cells: pd.DataFrame, words: pd.Series) -> n
 
 
 def _with_record(table: pd.DataFrame, walk: Walk, places: list[str]) -> pd.DataFrame:
-    walk.notes += walk.hints.idle()
-    table.attrs = {
-        "notes": walk.told(),
-        "sources": walk.digests,
-        "warnings": walk.warned(),
-        "places": tuple(places),
-    }
+    table = with_record(table, walk)
+    table.attrs["places"] = tuple(places)
     return table
 
 
-def read_contacts(source: Source) -> pd.DataFrame:
+def read_contacts(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
     """Read a network of contacts between individuals.
 
     Args:
         source: Rows of `from, to`, which are ids, and perhaps a `weight`.
+        **keywords: As for `read`. `columns` maps these names to other headers.
 
     Returns:
         A frame with these three columns, and the `attrs` of `read_individuals`.
     """
-    sheet, walk = one_sheet(source, {})
-    cells = sheet.cells()
-    start, end = (sheet.find(*headers) for headers in PAIR_HEADERS)
-    if start is None or end is None:
-        raise InputError(f"{sheet.label} needs the columns from and to. Name them so.")
-    weight, column = np.ones(len(cells)), sheet.find("weight", "flow")
-    if column is not None:
-        weight = parse_columns(sheet, cells[[column]])[column]
-    elif len(sheet.header) > 2:
-        sheet.warn("every contact has a weight of 1, since no column is headed weight.")
-    table = pd.DataFrame(
-        {"from": list(texts(cells[start])), "to": list(texts(cells[end])), "weight": weight}
-    )
-    for bad, remedy in (
-        (~(weight >= 0), "has a missing or negative weight. Give 0 or more"),
-        (table.duplicated(["from", "to"]).to_numpy(), "is given twice. Keep one row"),
-    ):
-        for row in np.flatnonzero(bad)[:1]:
-            raise InputError(
-                f"{sheet.where(cells.index[row])}: the contact from {table['from'][row]} to "
-                f"{table['to'][row]} {remedy}."
-            )
-    return _with_record(table, walk, [sheet.where(line) for line in cells.index])
+    sheet, walk = one_sheet(source, keywords)
+    table = read_pairs(sheet, sheet.cells(), "weight", ["weight", "flow"], optional=True)
+    check_pairs(sheet, table, "contact")
+    places = [sheet.where(line) for line in table.index]
+    return _with_record(table.reset_index(drop=True), walk, places)

@@ -189,18 +189,18 @@ def _command(name: str, default_methods: list[str], description: str) -> Callabl
 
         check_range("--horizon", horizon, 0, MAX_HORIZON_WEEKS, whole=True)
         priors = flags.priors(prior or [], paper_model)
-        data = reading.read(files, region)
+        data, located, apart, travel = reading.read_with_places(
+            files, region, regions, distances, flows
+        )
         data = data.until(origin) if origin else data
-        tables = [reading.read_regions(regions)]
-        tables += [reading.read_distances(distances)] if distances else []
+        tables = [located] if apart is None else [located, apart]
         places = flags.places(
             data, tables, density_adjusted, min_distance, bool(region), flows is None
         )
         if flows and kernel:
             raise epibase.InputError(f"--flows takes the place of --kernel {kernel[0]}. Give one.")
-        travel = None
-        if flows:
-            tables.append(travel := reading.read_flows(flows))
+        if travel is not None:
+            tables.append(travel)
             if region:
                 travel = travel[travel[["from", "to"]].isin(places.names).all(axis="columns")]
         models = flags.structures(

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from epiweave._cli import options
+from epiweave._cli.reading import Reading
 
 _time = partial(options.flag, panel="Times")
 _part = partial(options.flag, panel="Parts of the model")
@@ -110,6 +111,8 @@ def fit_individuals(
 ) -> None:
     """Fit the individual-level model to plants, farms or patients with times of infection."""
     import ilm_bayes
+    from epibase import read_contacts
+    from epibase._io import reviewed
     from epiweave._cli import ilm_flags as flags
     from epiweave._models import describe
     from epiweave._report import comparison, individuals
@@ -122,19 +125,14 @@ def fit_individuals(
         "latent_period": latent_period,
         "infectious_period": infectious_period,
     }
-    data = ilm_bayes.Individuals.read(
-        file,
-        **times,
-        columns=dict(options.pair("--column", entry, "infected=onset") for entry in column or ()),
-        where=flags.values_by_name("--where", where or (), "field=north"),
-        date_order=date_order,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-    )
+    notation = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    hints = Reading(column=column, where=where, **notation).hints()  # type: ignore[arg-type]
+    data = ilm_bayes.Individuals.read(file, **times, **hints.lent())
+    contacts = read_contacts(network, **hints.lent()) if network else None
+    data = reviewed(data, hints, spare=())
     priors = flags.priors(prior or [], paper_model=False)
     parts: dict[str, Any] = {
-        "network": network,
+        "network": contacts,
         "directed": directed,
         "no_group": no_group or (),
         "susceptibility": susceptibility or (),
@@ -150,6 +148,7 @@ def fit_individuals(
         fixed=True,
     )
     settings = {"methods": describe(methods), "kernel": kernel, "priors": prior, **times, **parts}
+    settings["network"] = network
     with start_run(
         "fit-individuals",
         out,
@@ -162,9 +161,9 @@ def fit_individuals(
     ) as run:
         models = [chosen.model for chosen in methods.values()]
         run.inputs.update(data.sources)
-        for model in (model for model in models if model.network is not None):
-            run.inputs.update(model.network.attrs["sources"])
-            run.warn_all(model.network.attrs["warnings"])
+        if contacts is not None:
+            run.inputs.update(contacts.attrs["sources"])
+            run.warn_all(contacts.attrs["warnings"])
         run.warn_all([*data.warnings, *dict.fromkeys(x for model in models for x in model.notes)])
         if len(methods) == 1:
             result = next(iter(methods.values())).fit(data, seed=seed, **run.work)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from epibase import EpiData, Forecast
+    from epibase._io import Hints
 
 # A folder of many like files gives as many warnings.
 _MOST_WARNINGS = 20
@@ -94,7 +95,7 @@ class Reading:
             name, equals, header = entry.partition("=")
             if not (name and equals and header):
                 raise InputError(f"--column is {entry!r}; give NAME=HEADER, as in cases=Fallzahl.")
-            keywords["columns"][name.strip()] = header.strip()
+            keywords["columns"].setdefault(name.strip(), []).append(header.strip())
         keywords["where"] = {}
         for entry in self.where or ():
             header, equals, value = entry.partition("=")
@@ -102,6 +103,16 @@ class Reading:
                 raise InputError(f"--where is {entry!r}; give COLUMN=VALUE, as in age=all.")
             keywords["where"].setdefault(header.strip(), []).append(value.strip())
         return keywords
+
+    def hints(self, regions: Sequence[str] | None = None, *, writes_target: bool = False) -> Hints:
+        """The flags as the readers take them."""
+        from epibase._io import Hints
+
+        hints = Hints.checked(self._keywords() | {"target": self.target})
+        implied = {"target"} if writes_target else set()
+        if regions and len(regions) == 1 and not self.region_name:
+            hints, implied = replace(hints, region_name=regions[0]), implied | {"region_name"}
+        return replace(hints, regions=tuple(regions or ()), implied=frozenset(implied))
 
     def _read(
         self,
@@ -112,13 +123,9 @@ class Reading:
         history: Sequence[Path] | None = None,
         **options: Any,
     ) -> tuple[EpiData, Forecast | None]:
-        from epibase._io import Hints, read_mixed, with_histories
+        from epibase._io import read_mixed, with_histories
 
-        hints = Hints.checked(self._keywords() | {"target": self.target})
-        implied = {"target"} if writes_target else set()
-        if regions and len(regions) == 1 and not self.region_name:
-            hints, implied = replace(hints, region_name=regions[0]), implied | {"region_name"}
-        hints = replace(hints, regions=tuple(regions or ()), implied=frozenset(implied))
+        hints = self.hints(regions, writes_target=writes_target)
         data, forecasts = read_mixed(files, hints, self.population, **options)
         return with_histories(data, history, hints), forecasts
 
@@ -147,29 +154,43 @@ class Reading:
         _warn(data.warnings)
         return data.focus(regions or ()), forecasts
 
-    def read_regions(self, file: Path) -> pd.DataFrame:
-        """Read a table of regions; its `attrs` hold `notes` and `sources`."""
+    def read_with_places(
+        self,
+        files: Sequence[Path],
+        regions: Sequence[str] | None,
+        table: Path,
+        distances: Path | None,
+        flows: Path | None,
+    ) -> tuple[EpiData, pd.DataFrame, pd.DataFrame | None, pd.DataFrame | None]:
+        """Like `read`, and also the tables of regions, distances and flows, under the same flags.
+
+        The `attrs` of each table hold its `notes` and `sources`.
+        """
+        from epibase._io import PAIR_ROLES, read_mixed, reviewed
+
+        hints = self.hints(regions)
+        apart = self.read_distances(distances, hints) if distances else None
+        travel = self.read_flows(flows, hints) if flows else None
+        whole = hints
+        if distances or flows:
+            # `flow=value` is not meant for a `value` among the cases.
+            own = {k: v for k, v in (hints.columns or {}).items() if k not in PAIR_ROLES}
+            hints = replace(hints, columns=own)
+        places = self.read_regions(table, hints)
+        data = reviewed(read_mixed(files, replace(hints, shared=True), self.population)[0], whole)
+        _warn(data.warnings)
+        return data.focus(regions or ()), places, apart, travel
+
+    def _table(self, reader: str, file: Path, shared: Hints | None = None) -> pd.DataFrame:
         import epibase
 
-        table = epibase.read_regions(file, **self._keywords())
+        table = getattr(epibase, reader)(file, **(shared.lent() if shared else self._keywords()))
         _warn(table.attrs["warnings"])
         return table
 
-    def read_distances(self, file: Path) -> pd.DataFrame:
-        """Read a table of distances; its `attrs` hold `notes` and `sources`."""
-        import epibase
-
-        table = epibase.read_distances(file, **self._keywords())
-        _warn(table.attrs["warnings"])
-        return table
-
-    def read_flows(self, file: Path) -> pd.DataFrame:
-        """Read a table of flows; its `attrs` hold `notes` and `sources`."""
-        import epibase
-
-        table = epibase.read_flows(file, **self._keywords())
-        _warn(table.attrs["warnings"])
-        return table
+    read_regions = functools.partialmethod(_table, "read_regions")
+    read_distances = functools.partialmethod(_table, "read_distances")
+    read_flows = functools.partialmethod(_table, "read_flows")
 
 
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:

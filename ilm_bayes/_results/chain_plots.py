@@ -27,7 +27,8 @@ def chain_plot(
     if kind == "pair" and len(names) < 2:
         raise InputError("A pair plot needs two parameters. Name more.")
     names = names[: _MOST_PAIRED if kind == "pair" else _MOST_TRACED]
-    groups = {"posterior": by_draw(dict(shown(name, draws[name]) for name in names))}
+    labelled = (shown(name, draws[name]) for name in names)
+    groups = {"posterior": by_draw({style.plain(label): values for label, values in labelled})}
     if diverged := diverging is not None and bool(np.any(diverging)):
         groups["sample_stats"] = by_draw({"diverging": np.asarray(diverging)})
     arviz = import_arviz()

@@ -20,9 +20,15 @@ _GRID = ("date", "region")
 _TIE_BREAK = 1e-7
 
 
+def variable(name: str) -> str:
+    """A parameter's name in netCDF, where a slash would begin a group. A category may have one."""
+    return name.replace("/", "\N{DIVISION SLASH}")
+
+
 def by_draw(arrays: Mapping[str, np.ndarray], regions: tuple[str, ...] = ()) -> xr.Dataset:
     """A group of arrays `[chain, draw]` or `[chain, draw, region]`."""
-    group = xr.Dataset({n: ((*_DRAWS, "region")[: x.ndim], x) for n, x in arrays.items()})
+    dims = (*_DRAWS, "region")
+    group = xr.Dataset({variable(name): (dims[: x.ndim], x) for name, x in arrays.items()})
     labels = {d: list(regions) if d == "region" else np.arange(n) for d, n in group.sizes.items()}
     return group.assign_coords(labels)
 

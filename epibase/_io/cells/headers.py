@@ -11,6 +11,8 @@ import pandas as pd
 
 from epibase._data.table import COUNTS
 
+ColumnMap = Mapping[str, str | Sequence[str]]
+
 MOBILITY = {
     "retailandrecreation": "M1",
     "groceryandpharmacy": "M2",
@@ -164,24 +166,43 @@ def meaning(header: str) -> str | None:
     return _KNOWN.get(folded) or policy_code(header) or _KNOWN.get(plain)
 
 
-def mapped(header: Sequence[str], mapping: Mapping[str, str] | None) -> dict[int, str]:
-    """The name that the user's mapping gives each position. Either side may be the header."""
-    if not mapping:
-        return {}
-    positions = {fold(text) or text: i for i, text in reversed(list(enumerate(header)))}
-    names = {}
-    for ours, theirs in ((str(a), str(b)) for a, b in mapping.items()):
-        if meaning(theirs) and not meaning(ours) and (fold(ours) or ours) in positions:
+def entries(mapping: ColumnMap | None) -> list[tuple[str, str]]:
+    """The user's mapping as pairs. A name has several headers if files spell it differently."""
+    return [
+        (str(name), str(header))
+        for name, given in (mapping or {}).items()
+        for header in (given if isinstance(given, list | tuple) else [given])
+    ]
+
+
+def headed(header: Sequence[str], text: str) -> list[int]:
+    """The columns that the user means by `text`: those spelt exactly so, or else the closest."""
+    for key in (str, str.casefold, lambda x: fold(x) or x):
+        if found := [i for i, own in enumerate(header) if key(own) == key(text)]:
+            return found
+    return []
+
+
+def named_columns(header: Sequence[str], mapping: ColumnMap | None) -> dict[str, list[int]]:
+    """The columns that the user's mapping gives each name. Either side may be the header."""
+    found: dict[str, list[int]] = {}
+    for ours, theirs in entries(mapping):
+        if meaning(theirs) and not meaning(ours) and headed(header, ours):
             ours, theirs = theirs, ours
-        if (position := positions.get(fold(theirs) or theirs)) is not None:
-            name, said = meaning(ours) or ours, meaning(theirs) or ""
-            # `cases=new_deaths` does not unsay that the counts are new.
-            counts = name in COUNTS and family(said) in COUNTS
-            names[position] = said.replace(family(said), name) if counts else name
-    return names
+        name, said = meaning(ours) or ours, meaning(theirs) or ""
+        # `cases=new_deaths` does not unsay that the counts are new.
+        if name in COUNTS and family(said) in COUNTS:
+            name = said.replace(family(said), name)
+        found.setdefault(name, []).extend(headed(header, theirs))
+    return found
 
 
-def meanings(header: Sequence[str], mapping: Mapping[str, str] | None) -> list[str | None]:
+def mapped(header: Sequence[str], mapping: ColumnMap | None) -> dict[int, str]:
+    """The name that the user's mapping gives each position."""
+    return {i: name for name, found in named_columns(header, mapping).items() for i in found}
+
+
+def meanings(header: Sequence[str], mapping: ColumnMap | None) -> list[str | None]:
     """Each header's meaning. A column that the user mapped displaces one of the same meaning."""
     chosen = mapped(header, mapping)
     taken = {family(name) for name in chosen.values()}

@@ -5,17 +5,18 @@ from __future__ import annotations
 import codecs
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypedDict
 
 from epibase._core.errors import InputError, check_choice
 from epibase._data.kinds import KINDS
+from epibase._io.cells.headers import ColumnMap
 
 
 class Keywords(TypedDict, total=False):
     """What every reader accepts; `epibase.read` describes them."""
 
-    columns: Mapping[str, str] | None
+    columns: ColumnMap | None
     date_order: str | None
     weeks: str | None
     encoding: str | None
@@ -58,9 +59,11 @@ class Hints:
         regions: The regions that the job is about, if it is not about all.
         implied: Keywords that follow from other flags, and so need not apply to any file.
         used: The keywords, headers and values that a reader has acted on.
+        headers: Those of all the tables that were read.
+        shared: Whether several calls read under these hints, so that their maker reviews them.
     """
 
-    columns: Mapping[str, str] | None = None
+    columns: ColumnMap | None = None
     date_order: str | None = None
     weeks: str | None = None
     encoding: str | None = None
@@ -79,9 +82,13 @@ class Hints:
     regions: Sequence[str] = ()
     implied: frozenset[str] = frozenset()
     used: set[object] = field(default_factory=set)
+    headers: dict[str, None] = field(default_factory=dict)
+    shared: bool = False
 
     @classmethod
     def checked(cls, keywords: Mapping[str, Any]) -> Hints:
+        if isinstance(shared := keywords.get("_shared"), Hints):
+            return shared
         for name in keywords:
             check_choice("keyword", name, [*Keywords.__annotations__, "target"])
         hints = cls(**keywords)
@@ -107,6 +114,10 @@ class Hints:
                 f"Unknown encoding {hints.encoding!r}. Give one such as cp1252 or gb18030."
             ) from error
         return hints
+
+    def lent(self) -> Any:
+        """The keywords of a call that reads just one of the files that these hints are for."""
+        return {"_shared": replace(self, shared=True)}
 
     def use(self, keyword: str) -> Any:
         """The keyword's value, for a reader that is about to act on it."""

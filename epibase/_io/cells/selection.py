@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from epibase._core.errors import InputError, some_of, suggest
-from epibase._io.cells.headers import fold, mapped, name_key, tidy
+from epibase._io.cells.headers import fold, headed, mapped, name_key, tidy
 from epibase._io.cells.hints import ChoiceNeeded, Hints, NotData, flag
 from epibase._io.cells.numbers import numeric_share
 from epibase._io.cells.sheet import Rows, Sheet, texts
@@ -35,7 +35,7 @@ def _listed(values: object) -> list[object]:
 def rows_where(sheet: Sheet) -> Sheet:
     """The sheet with only the rows that `where` asks for, in those columns that it has."""
     for header, values in (sheet.hints.where or {}).items():
-        if (column := sheet.find(fold(header))) is not None:
+        for column in headed(sheet.header, header)[:1]:
             sheet = _keeping(sheet, column, _listed(values))
     return sheet
 

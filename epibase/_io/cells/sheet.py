@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import itemgetter
@@ -69,13 +69,9 @@ class Sheet:
         place = f"{self.label}, {'line' if self.separator else 'row'} {line}"
         return place if column is None else f"{place}, column {self.header[column] or column + 1!r}"
 
-    def several_columns(self, name: str, found: Sequence[int]) -> InputError:
-        """The refusal of columns that could each be `name`."""
-        listed = " and ".join(f"{self.header[i]!r} (column {i + 1})" for i in found[:4])
-        return InputError(
-            f"{self.label} has more than one column for {name}: {listed}. Remove one, "
-            f"or pick it with --column {name}=HEADER (columns= in Python)."
-        )
+    def acted_on(self, columns: Iterable[int]) -> None:
+        """Record that the user's names for these columns have taken effect."""
+        self.hints.used.update(("column", self.folded[i] or self.header[i]) for i in columns)
 
     def chunks(
         self, columns: Sequence[int], blank: Sequence[int] = (), limit: int = _limits.MAX_CELLS

@@ -11,10 +11,9 @@ from typing import TypeAlias, TypeVar
 
 import pandas as pd
 
-from epibase._core.errors import InputError, some_of, suggest
+from epibase._core.errors import InputError, some_of
 from epibase._core.files import PathLike
 from epibase._io.cells.containers import File, files_in
-from epibase._io.cells.headers import fold, meaning
 from epibase._io.cells.hints import Caution, Hints, NotData
 from epibase._io.cells.layout import frame_sheet, open_sheet
 from epibase._io.cells.selection import rows_where
@@ -22,9 +21,6 @@ from epibase._io.cells.sheet import Sheet
 
 Source: TypeAlias = PathLike | pd.DataFrame
 T = TypeVar("T")
-
-# The same flags serve a table of regions, which is read apart from the data.
-_OF_REGION_FILES = ("region", "population", "latitude", "longitude", "x", "y")
 
 
 @dataclass(frozen=True)
@@ -45,7 +41,6 @@ class Walk:
     hints: Hints
     notes: list[str] = field(default_factory=list)
     digests: dict[str, str] = field(default_factory=dict)
-    headers: dict[str, None] = field(default_factory=dict)
     _above: set[str] = field(default_factory=set)
 
     def each(self, sources: Iterable[Source], read: Callable[[Sheet, bool], T]) -> list[T]:
@@ -97,7 +92,7 @@ class Walk:
         return tuple(dict.fromkeys(map(str, notes)))
 
     def _seen(self, sheet: Sheet) -> Sheet:
-        self.headers |= dict.fromkeys(sheet.header)
+        self.hints.headers.update(dict.fromkeys(sheet.header))
         return rows_where(sheet)
 
     @contextmanager
@@ -114,27 +109,3 @@ class Walk:
         """The refusal for sources that hold no `what`."""
         why = some_of(reasons or self.notes, 3)
         return InputError(f"Found no {what} in what was given. {why}".strip())
-
-    def check_mapping(self) -> None:
-        """Refuse an entry of `columns` whose header no sheet has, and warn of one not acted on."""
-        seen = {fold(header) or header for header in self.headers}
-        for name, header in (self.hints.columns or {}).items():
-            sides = {fold(side) or side for side in (name, header)}
-            # Either side may be the header, but `cases` is there in `cases=typo` too.
-            if meaning(str(name)) or not meaning(str(header)):
-                sides = {fold(header) or header}
-            if any(("column", side) in self.hints.used for side in sides):
-                continue
-            entry, headers = f"--column {name}={header}", list(filter(None, self.headers))
-            if sides & seen:
-                reason = "only a file with a publisher's fixed layout has that header"
-            elif meaning(str(name)) in _OF_REGION_FILES:
-                reason = "no file with dates has that header"
-            else:
-                offer = suggest(str(header), headers)
-                offer = f" {offer}" if offer.startswith("Did") else ""
-                raise InputError(
-                    f"No file has the header in {entry}.{offer} "
-                    f"The headers are {some_of(headers, 12)}."
-                )
-            self.notes.append(Caution(f"{entry} changed nothing in the data: {reason}."))

@@ -20,12 +20,14 @@ from epibase._io.cells.headers import (
     mapped,
     meanings,
     name_key,
+    named_columns,
     tidy,
     words,
 )
 from epibase._io.cells.hints import pair
 from epibase._io.cells.numbers import numeric_share
 from epibase._io.cells.remarks import without_remarks
+from epibase._io.cells.roles import check_one_role, pick, row_numbers
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.read.part import PlaceList
 from epibase._io.read.places import STATE_NAMES, Place
@@ -49,6 +51,7 @@ class Columns:
         names: The project's name for each column, or None.
         naming: The column that names the region, then the one for the region around it.
         chosen: The names that the user gave, by position.
+        numbering: The columns that hold only the numbers of the rows.
         origins: By line, whether its cases are `local` or `imported`, if a column says so.
     """
 
@@ -56,7 +59,10 @@ class Columns:
         self.sheet, self.cells = sheet, sheet.cells()
         self.names = meanings(sheet.header, sheet.hints.columns)
         self.chosen = mapped(sheet.header, sheet.hints.columns)
-        sheet.hints.used.update(("column", fold(text) or text) for text in sheet.header)
+        check_one_role(sheet, named_columns(sheet.header, sheet.hints.columns))
+        self.numbering = [i for i in row_numbers(sheet, self.cells) if i not in self.chosen]
+        for i in self.numbering:
+            self.names[i] = "unused"
         for i in self.all("population"):
             if i not in self.chosen and numeric_share(self.cells[i]) < 0.5:
                 self.names[i] = None  # Such as ECDC's `Population`, which says who was counted.
@@ -64,21 +70,18 @@ class Columns:
         self.origins: pd.Series | None = None
 
     def all(self, name: str) -> list[int]:
-        """The columns of this meaning."""
-        return [i for i, meant in enumerate(self.names) if meant == name]
+        """The columns of this meaning, for a reader that is about to act on them."""
+        found = [i for i, meant in enumerate(self.names) if meant == name]
+        self.sheet.acted_on(found)
+        return found
 
     def only(self, name: str, *, strict: bool = True) -> int | None:
         """The one column of this meaning. Among synonyms, the project's own word wins."""
-        found = self.all(name)
-        if len(found) > 1:
-            found = [i for i in found if self.sheet.folded[i] == fold(name)] or found
-        if len(found) > 1 and name in _PREFERRED:
-            found = [i for i in found if _PREFERRED[name] in self.sheet.folded[i]] or found
-        if len(found) > 1 and not all(self.cells[i].equals(self.cells[found[0]]) for i in found):
-            if not strict:
-                return None
-            raise self.sheet.several_columns(name, found)
-        return found[0] if found else None
+        found, folded = self.all(name), self.sheet.folded
+        own = [i for i in found if folded[i] == fold(name)]
+        usual = [i for i in found if name in _PREFERRED and _PREFERRED[name] in folded[i]]
+        labels = name in (*REGION_LEVELS, "week", "month", "year")
+        return pick(self.sheet, self.cells, name, found, [own, usual], strict=strict, labels=labels)
 
     def take(self, i: int) -> None:
         """Keep a column that has been read from serving as anything else."""
@@ -202,6 +205,7 @@ class Columns:
         """The position of each column of values, by its name in the data."""
         found: dict[str, int] = {}
         skipped = []
+        self.sheet.acted_on(i for i, name in self.chosen.items() if name == "unused")
         for i, (name, header) in enumerate(zip(self.names, self.sheet.header, strict=True)):
             if name in _NOT_VALUES or i in self.naming:
                 continue
@@ -216,6 +220,7 @@ class Columns:
             if name in found and not self.cells[i].equals(self.cells[found[name]]):
                 raise InputError(f"{self.sheet.label} has two columns {header!r}. Rename one.")
             found.setdefault(name, i)
+            self.sheet.acted_on([i] if name == self.names[i] else [])
         if skipped:
             self.sheet.note(f"left out the columns {some_of(skipped, 12)}.")
         return found

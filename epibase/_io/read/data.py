@@ -16,7 +16,8 @@ from epibase._data.kinds import COUNT, plural
 from epibase._forecast.forecast import Forecast
 from epibase._io.cells.headers import fold
 from epibase._io.cells.hints import Caution, Hints, Keywords, NotData
-from epibase._io.cells.selection import check_where, rows_of_target
+from epibase._io.cells.review import review
+from epibase._io.cells.selection import rows_of_target
 from epibase._io.cells.sheet import Sheet
 from epibase._io.cells.sources import Source, Walk
 from epibase._io.hub.clone import hub_among
@@ -66,7 +67,7 @@ def read(
         **keywords: What a file leaves open; a refusal names the one that it needs.
 
     Keyword Args:
-        columns: Our name for your header, as in `{"cases": "Fallzahl"}`.
+        columns: Our name for your header, as in `{"cases": "Fallzahl"}`; a list, if files differ.
         date_order: `"dmy"`, `"mdy"` or `"ymd"`, for dates such as 01/02/2020.
         weeks: `"iso"` or `"mmwr"`, for week numbers.
         encoding: The code page of files that are not Unicode, such as `"cp1251"`.
@@ -138,9 +139,7 @@ def read_mixed(
     if hub and forecasts:
         results += hub_forecasts(hub, walk, origins)
     parts = [_named(part, hints) for part in _with_layouts_settled(parts, hints)]
-    walk.check_mapping()
-    check_where(hints, walk.headers)
-    walk.notes.extend(hints.idle())
+    walk.notes += [] if hints.shared else review(hints)
     kind = _shared_kind(parts)
     table, regions = join(parts, walk.notes)
     tables = [result for result in results if isinstance(result, pd.DataFrame)]

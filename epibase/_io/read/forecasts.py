@@ -21,6 +21,7 @@ from epibase._io.cells.dates import date_column
 from epibase._io.cells.hints import Caution, ChoiceNeeded, Hints, Keywords, NotData, flag
 from epibase._io.cells.numbers import parse_columns
 from epibase._io.cells.quick import Irregular, quick_chunks
+from epibase._io.cells.review import idle_columns
 from epibase._io.cells.selection import check_where, same_target
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.cells.sources import Source, Walk, Within
@@ -70,8 +71,8 @@ def read_forecasts(
     tables = [table for table in found if table is not None]
     if not tables:
         raise walk.nothing("forecasts", walk.warned())
-    check_where(walk.hints, walk.headers)
-    walk.notes.extend(walk.hints.idle())
+    check_where(walk.hints, walk.hints.headers)
+    walk.notes += [*idle_columns(walk.hints), *walk.hints.idle()]
     forecast = as_forecast(tables, data)
     if forecast.table.empty:
         raise walk.nothing("forecasts that can be scored", forecast.warnings)

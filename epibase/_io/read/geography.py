@@ -9,12 +9,16 @@ import pandas as pd
 
 from epibase._core.errors import InputError, some_of
 from epibase._core.limits import MAX_REGIONS
-from epibase._io.cells.headers import fold, name_key
+from epibase._io.cells.headers import name_key
 from epibase._io.cells.hints import Hints, Keywords
 from epibase._io.cells.numbers import numeric_share, parse_block, parse_columns
+from epibase._io.cells.remarks import without_remarks
+from epibase._io.cells.review import idle_columns
+from epibase._io.cells.roles import ROWS_AS_X, lacking, one_pair_of_coordinates
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.cells.sources import Source, Walk
 from epibase._io.read.columns import Columns
+from epibase._io.read.pairs import names_pairs, read_pairs
 
 _RANGES = {
     "latitude": (-90.0, 90.0, "degrees from -90 to 90 (is it swapped with longitude?)"),
@@ -23,10 +27,6 @@ _RANGES = {
     "y": (-np.inf, np.inf, "a number"),
     "population": (np.finfo(float).tiny, np.inf, "a positive number"),
 }
-PAIR_HEADERS = (
-    ("from", "origin", "source", "region1", "regiona", "fromregion"),
-    ("to", "destination", "target", "region2", "regionb", "toregion"),
-)
 
 
 def one_sheet(source: Source, keywords: Keywords) -> tuple[Sheet, Walk]:
@@ -38,11 +38,18 @@ def one_sheet(source: Source, keywords: Keywords) -> tuple[Sheet, Walk]:
     return sheets[0], walk
 
 
-def _with_record(frame: pd.DataFrame, walk: Walk) -> pd.DataFrame:
-    if len(frame) > MAX_REGIONS:
-        raise InputError(f"There are {len(frame):,} regions; the limit is {MAX_REGIONS:,}.")
+def with_record(frame: pd.DataFrame, walk: Walk) -> pd.DataFrame:
+    """The frame with the walk's `notes`, `warnings` and `sources` as its `attrs`."""
+    # One set of keywords often serves the cases and the regions, so a stray entry is no error.
+    walk.notes += [] if walk.hints.shared else idle_columns(walk.hints)
     frame.attrs = {"notes": walk.told(), "sources": walk.digests, "warnings": walk.warned()}
     return frame
+
+
+def _of_regions(frame: pd.DataFrame, walk: Walk) -> pd.DataFrame:
+    if len(frame) > MAX_REGIONS:
+        raise InputError(f"There are {len(frame):,} regions; the limit is {MAX_REGIONS:,}.")
+    return with_record(frame, walk)
 
 
 def read_regions(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
@@ -60,27 +67,31 @@ def read_regions(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
     sheet, walk = one_sheet(source, keywords)
     columns = Columns(sheet)
     columns.drop_remarks()
+    first = min(len(columns.numbering), len(sheet.header) - 1)
     if not columns.naming and (
-        sheet.folded[0] in ("", "id") or numeric_share(columns.cells[0]) < 1
+        sheet.folded[first] in ("", "id") or numeric_share(columns.cells[first]) < 1
     ):
-        columns.naming = [0]
+        columns.naming = [first]
+        sheet.note(f"column {first + 1} is read as the region.")
+    if "y" in columns.names and "x" not in columns.names:
+        for numbered in (i for i in columns.numbering if sheet.header[i] == "X"):
+            columns.names[numbered] = "x"
+            sheet.warn(ROWS_AS_X)
     known = {name: i for name in _RANGES if (i := columns.only(name)) is not None}
-    needed = {"population": "population" in known, "region": bool(columns.naming)}
-    for a, b in (("latitude", "longitude"), ("x", "y")):
-        needed |= {a: a in known or b not in known, b: b in known or a not in known}
-    for name in (name for name, present in needed.items() if not present):
-        raise InputError(
-            f"{sheet.label} has no {name} column; its headers are {some_of(sheet.header, 8)}. "
-            f"Add one, or name it with --column {name}=HEADER (columns= in Python)."
-        )
+    for name, present in (("population", "population" in known), ("region", columns.naming)):
+        if not present:
+            raise lacking(sheet, name)
+    skipped = list(columns.numbering)
+    for name in one_pair_of_coordinates(sheet, known, columns.chosen.values(), "latitude"):
+        skipped.append(known.pop(name))
     rows, places = columns.places()
     cells = columns.cells
     others = {
         header: i
         for i, header in enumerate(sheet.header)
         if header
-        and i not in (*columns.naming, *known.values())
-        and header not in known
+        and i not in (*columns.naming, *known.values(), *skipped)
+        and header not in _RANGES
         and not sheet.folded[i].endswith("fips")
         and numeric_share(cells[i]) == 1
     }
@@ -101,7 +112,7 @@ def read_regions(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
         name = frame["region"][twice].iloc[0]
         lines = " and ".join(map(str, frame.index[frame["region"] == name][:2]))
         raise InputError(f"{sheet.label} has conflicting rows for {name}, lines {lines}. Keep one.")
-    return _with_record(frame.set_index("region"), walk)
+    return _of_regions(frame.set_index("region"), walk)
 
 
 def read_distances(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
@@ -116,13 +127,9 @@ def read_distances(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame
         A square frame with the regions in the same order on both axes, and zeros on its diagonal.
     """
     sheet, walk = one_sheet(source, keywords)
-    columns = Columns(sheet)
-    columns.drop_remarks()
-    start, end = (sheet.find(*headers) for headers in PAIR_HEADERS)
-    if start is not None and end is not None:
-        names, grid = _from_pairs(sheet, columns.cells, start, end)
-    else:
-        names, grid = _from_square(sheet, columns.cells)
+    cells = without_remarks(sheet, sheet.cells())
+    layout = _from_pairs if names_pairs(sheet, cells) else _from_square
+    names, grid = layout(sheet, cells)
     grid = np.where(np.isnan(grid), grid.T, grid)
     np.fill_diagonal(grid, np.nan_to_num(grid.diagonal()))
     for bad, remedy in (
@@ -135,7 +142,7 @@ def read_distances(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame
     if not np.allclose(grid, grid.T):
         sheet.note("some distances differ by direction; they are kept as given.")
     index = pd.Index(names, name="region")
-    return _with_record(pd.DataFrame(grid, index, index.rename(None)), walk)
+    return _of_regions(pd.DataFrame(grid, index, index.rename(None)), walk)
 
 
 def _from_square(sheet: Sheet, cells: pd.DataFrame) -> tuple[list[str], np.ndarray]:
@@ -160,21 +167,16 @@ def _from_square(sheet: Sheet, cells: pd.DataFrame) -> tuple[list[str], np.ndarr
         unpaired = some_of(dict.fromkeys(repr(x) for x in (*names, *across) if name_key(x) in odd))
         raise InputError(
             f"{sheet.label} must name each region once in its header and once in its first "
-            f"column; check {unpaired or 'for repeated names'}. Or give rows of from,to,distance."
+            f"column; check {unpaired or 'for repeated names'}. Or give rows of from,to,distance, "
+            "and name other headers as with --column from=HEADER."
         )
     ordered = [positions[key] for key in keys]
     return names, parse_block(sheet, cells[ordered], whole=False)
 
 
-def _from_pairs(
-    sheet: Sheet, cells: pd.DataFrame, start: int, end: int
-) -> tuple[list[str], np.ndarray]:
-    numeric = [i for i in cells if i not in (start, end) and numeric_share(cells[i]) > 0.5]
-    named = [i for i in numeric if fold(sheet.header[i]).startswith("dist")] or numeric
-    if len(named) != 1:
-        raise InputError(f"{sheet.label} needs one column of numbers; call it `distance`.")
-    values = parse_columns(sheet, cells[named])[named[0]]
-    pairs = np.column_stack([texts(cells[start]), texts(cells[end])]).ravel()
+def _from_pairs(sheet: Sheet, cells: pd.DataFrame) -> tuple[list[str], np.ndarray]:
+    table = read_pairs(sheet, cells, "distance", ["dist"])
+    pairs, values = table[["from", "to"]].to_numpy().ravel(), table["distance"].to_numpy()
     codes, names = pd.factorize(pairs)
     if len(names) > MAX_REGIONS:
         raise InputError(f"{sheet.label} has {len(names):,} regions; the limit is {MAX_REGIONS:,}.")

@@ -10,6 +10,7 @@ from epibase._core.errors import InputError, some_of
 from epibase._data.table import COUNTS
 from epibase._io.cells.headers import family, meaning, words
 from epibase._io.cells.numbers import MISSING, numeric_share, yes_or_no
+from epibase._io.cells.roles import several_columns
 from epibase._io.cells.sheet import texts
 from epibase._io.read.columns import Columns
 
@@ -35,7 +36,7 @@ def find_origins(columns: Columns) -> pd.Series | None:
         if (origins := _origins(columns, i, named=i == named)) is not None
     }
     if len(found) > 1:
-        raise sheet.several_columns("imported", list(found))
+        raise several_columns(sheet, "imported", list(found))
     for i, origins in found.items():
         columns.take(i)
         labels = texts(columns.cells[i])

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from epibase._core.errors import InputError, some_of
 from epibase._data.kinds import COUNT
 from epibase._data.table import COUNTS, ORIGINS, OUTCOMES
-from epibase._io.cells.headers import family, fold, meanings
+from epibase._io.cells.headers import family, fold, forms, headed, mapped, meaning, meanings, words
 from epibase._io.cells.hints import NotData
 from epibase._io.cells.numbers import UnclearMark, parse_columns
+from epibase._io.cells.roles import passed_over
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.read.columns import Columns
 from epibase._io.read.meaning.kinds import named_kind
@@ -26,6 +28,7 @@ Values = tuple[dict[str, np.ndarray], dict[str, str]]
 _COUNTS_CASES = re.compile(
     r"(?!.*(per|rate|ratio|av|mean|smooth|%|\d|share|lag|hosp|icu)).*cases.*"
 )
+_DERIVED = re.compile(r"\b(per|rates?|ratio|av|avg|average|mean|smooth\w*|share|lag|cum\w*)\b|%")
 _MOST_VARIABLES = 200
 
 
@@ -35,7 +38,7 @@ def read_values(columns: Columns, *, alone: bool) -> Values:
     kind, value = columns.only("variable"), columns.only("value", strict=False)
     counted = any(family(name or "") in COUNTS for name in columns.names)
     if kind is not None and value is not None and not counted:
-        return _stacked(columns, kind, value)
+        return _stacked(columns, kind, value, alone=alone)
     named = columns.numeric()
     if value is not None and not _has_cases(named):
         name = name_of_values(sheet)
@@ -44,27 +47,55 @@ def read_values(columns: Columns, *, alone: bool) -> Values:
             # Cases are what anybody expects of a lone `value`.
             tell = sheet.note if name == "cases" else sheet.warn
             tell(f"{sheet.header[value]!r} is read as {family(name)}; --column says otherwise.")
-    headers = {name: sheet.header[i] for name, i in named.items()}
-    alike = [
-        name
-        for name, i in named.items()
-        if _COUNTS_CASES.fullmatch(headers[name].lower())
-        and i not in columns.chosen
-        and (family(name) not in COUNTS or (family(name) in ORIGINS and alone))
-    ]
-    if len(alike) > 1:
-        alike = [name for name in alike if family(name) not in ORIGINS]
-    if len(alike) == 1 and not _has_cases(named):
-        name = "cumulative_cases" if "cum" in alike[0].lower() else "cases"
-        named = {name if old == alike[0] else old: i for old, i in named.items()}
-        sheet.warn(f"{headers[alike[0]]!r} is read as {name}; --column says otherwise.")
+    headers = {name: sheet.header[i] for name, i in named.items() if i not in columns.chosen}
+    renamed = _named_cases(sheet, list(named), headers, alone=alone)
+    named = {renamed.get(name, name): i for name, i in named.items()}
     if not named:
         raise NotData(f"{sheet.label} has dates but no numbers. {LINE_LIST} Else add `cases`.")
     values = _parsed(columns, named)
     return values, {name: sheet.header[named[name]] for name in values}
 
 
-def _has_cases(named: dict[str, int]) -> bool:
+def _named_cases(
+    sheet: Sheet, names: Sequence[str], headers: Mapping[str, str], *, alone: bool
+) -> dict[str, str]:
+    """The new name of the one variable that looks like cases, if none is called so.
+
+    If the cases are one of several diseases, that is said. `headers` has those of the `names`
+    that the user did not give.
+    """
+    if _has_cases(names):
+        others = [text for name, text in headers.items() if not meaning(text) and name == text]
+        for name, header in headers.items():
+            if family(name) == "cases" and fold(header) not in map(fold, forms("cases")):
+                of_covid = "covid" in fold(header)
+                if rivals := [text for text in others if _may_be_cases(text, of_covid)]:
+                    sheet.warn(passed_over("cases", header, rivals))
+        return {}
+    alike = [
+        name
+        for name, header in headers.items()
+        if _COUNTS_CASES.fullmatch(header.lower())
+        and (family(name) not in COUNTS or (family(name) in ORIGINS and alone))
+    ]
+    if len(alike) > 1:
+        alike = [name for name in alike if family(name) not in ORIGINS]
+    if len(alike) != 1:
+        return {}
+    header, name = headers[alike[0]], "cumulative_cases" if "cum" in alike[0].lower() else "cases"
+    rivals = [text for text in headers.values() if text != header and _may_be_cases(text)]
+    told = f"{header!r} is read as {name}; --column cases=HEADER says otherwise."
+    sheet.warn(passed_over("cases", header, rivals) if rivals else told)
+    return {alike[0]: name}
+
+
+def _may_be_cases(header: str, beside_a_disease: bool = False) -> bool:
+    text = words(header)
+    named = re.search(r"\b(cases|infections)\b", text) or (beside_a_disease and "covid" not in text)
+    return bool(named) and not _DERIVED.search(text)
+
+
+def _has_cases(named: Iterable[str]) -> bool:
     families = set(map(family, named))
     return "cases" in families or families >= set(ORIGINS)
 
@@ -100,7 +131,7 @@ def _parsed(columns: Columns, named: dict[str, int]) -> dict[str, np.ndarray]:
             return {name: parsed[i] for name, i in named.items()}
 
 
-def _stacked(columns: Columns, kind: int, value: int) -> Values:
+def _stacked(columns: Columns, kind: int, value: int, *, alone: bool) -> Values:
     """A table whose rows say which variable their value is."""
     sheet, kinds = columns.sheet, texts(columns.cells[kind])
     labels = list(kinds.unique())
@@ -109,12 +140,17 @@ def _stacked(columns: Columns, kind: int, value: int) -> Values:
             f"{sheet.label}: column {sheet.header[kind]!r} does not name a "
             "variable in each row. Name the counts with --column cases=HEADER."
         )
-    names = [value_name(label, sheet) for label in labels]
-    rows = kinds.map(dict(zip(labels, names, strict=True))).to_numpy()
+    named = value_names(labels, sheet, alone=alone)
+    picked = any(kind in headed(sheet.header, header) for header in sheet.hints.where or ())
+    if alone and picked and len(labels) == 1 and named == {labels[0]: labels[0]}:
+        named = {labels[0]: "cases"}
+        sheet.warn(f"{labels[0]!r} is the only variable that is kept, and is read as cases.")
+    labels, names = list(named), list(named.values())
+    rows = kinds.map(named).fillna("").to_numpy()
     cells, whole = columns.cells[[value]], [value] if _is_whole(sheet, *labels) else []
     needed = np.isin(rows, [name for name in names if family(name) in COUNTS])
     numbers = np.full(len(rows), np.nan)
-    for part, spare in ((needed, ()), (~needed, (value,))):
+    for part, spare in ((needed, ()), (~needed & (rows != ""), (value,))):
         numbers[part] = parse_columns(sheet, cells[part], whole, spare=spare)[value]
     if not needed.any():
         sheet.note(f"{sheet.header[kind]!r} names no count, only {some_of(map(repr, labels))}.")
@@ -122,8 +158,26 @@ def _stacked(columns: Columns, kind: int, value: int) -> Values:
     return values, dict(zip(names, labels, strict=True))
 
 
-def value_name(label: str, sheet: Sheet) -> str:
-    """The name of the variable that a row's label means."""
-    sheet.hints.used.add(("column", fold(label) or label))
-    name = meanings([label], sheet.hints.columns)[0] or label
-    return f"{label}_value" if name in (*PART_KEYS, "region", "population", "unused") else name
+def value_names(labels: Sequence[str], sheet: Sheet, *, alone: bool = False) -> dict[str, str]:
+    """The name of the variable that each label of a row means; none if the user chose another."""
+    chosen = mapped(labels, sheet.hints.columns)
+    sheet.hints.headers.update(dict.fromkeys(labels))
+    sheet.hints.used.update(("column", fold(labels[i]) or labels[i]) for i in chosen)
+    named = {}
+    for label, name in zip(labels, meanings(labels, sheet.hints.columns), strict=True):
+        if name == "unused":
+            sheet.note(f"left out the rows of {label!r}.")
+        elif (name or label) in (*PART_KEYS, "region", "population"):
+            named[label] = f"{label}_value"
+        else:
+            named[label] = name or label
+    for name in dict.fromkeys(named.values()):
+        spelt = {fold(label): label for label in named if named[label] == name}
+        if len(spelt) > 1:
+            sheet.warn(
+                f"{some_of(map(repr, spelt.values()))} are all read as {name}; "
+                f"--column {name}=HEADER picks one."
+            )
+    headers = {name: label for label, name in named.items() if labels.index(label) not in chosen}
+    renamed = _named_cases(sheet, list(named.values()), headers, alone=alone)
+    return {label: renamed.get(name, name) for label, name in named.items()}

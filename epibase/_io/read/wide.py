@@ -22,7 +22,7 @@ from epibase._io.read.part import Part, melted
 from epibase._io.read.places import Place
 from epibase._io.read.populations import with_populations
 from epibase._io.read.unnamed import name_of_values
-from epibase._io.read.values import value_name
+from epibase._io.read.values import value_names
 
 _DELAY = re.compile(
     r"(?P<word>(?:value|delay|lag|d|x)[ _.]?)?(?P<over>>)?(?P<delay>\d{1,3})"
@@ -63,9 +63,10 @@ def dates_across(columns: Columns, dated: list[int]) -> Part:
     if kind is None:
         names = np.full(len(rows), _wide_name(sheet), dtype=object)
     else:
-        names = np.array([value_name(x, sheet) for x in texts(columns.cells[kind])], dtype=object)
+        labels = texts(columns.cells[kind])
+        names = labels.map(value_names(list(labels.unique()), sheet)).fillna("").to_numpy(object)
     dates, tables = header_dates(sheet, dated), []
-    for name in dict.fromkeys(names):
+    for name in filter(None, dict.fromkeys(names)):
         cells = columns.cells.loc[names == name, dated]
         grid = parse_block(sheet, cells, whole=family(name) in COUNTS)
         tables.append(melted(rows[names == name], dates, name, grid, cells.index))

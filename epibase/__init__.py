@@ -14,11 +14,11 @@ from epibase._forecast.fitting import FittedModel, Model
 from epibase._forecast.forecast import QUANTILES, Forecast
 from epibase._io.fetch import fetch
 from epibase._io.hubverse import write_hubverse
-from epibase._io.individuals import read_contacts, read_individuals
 from epibase._io.read.data import read
-from epibase._io.read.flows import read_flows
 from epibase._io.read.forecasts import read_forecasts
-from epibase._io.read.geography import read_distances, read_regions
+from epibase._io.undated.flows import read_flows
+from epibase._io.undated.geography import read_distances, read_regions
+from epibase._io.undated.individuals import read_contacts, read_individuals
 from epibase._nowcast.backtest import NowcastBacktest
 from epibase._nowcast.front import nowcast
 from epibase._nowcast.nowcaster import Nowcaster

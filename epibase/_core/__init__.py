@@ -19,6 +19,7 @@ from epibase._core.extras import require
 from epibase._core.files import PathLike, atomic, csv_text
 from epibase._core.limits import MAX_DRAWS, MAX_HORIZON_WEEKS, MAX_JOBS, MAX_SIMULATIONS
 from epibase._core.priors import Prior, StandardPrior, as_prior, distribution_from_text
+from epibase._core.remedies import all_for_python, for_flags, for_python
 from epibase._core.settings import Settings
 from epibase._core.store import Stored, fingerprint, load
 from epibase._core.tasks import Progress, child_rng, child_seed, run_tasks
@@ -40,6 +41,7 @@ __all__ = [
     "Settings",
     "StandardPrior",
     "Stored",
+    "all_for_python",
     "as_date",
     "as_prior",
     "atomic",
@@ -50,6 +52,8 @@ __all__ = [
     "csv_text",
     "distribution_from_text",
     "fingerprint",
+    "for_flags",
+    "for_python",
     "import_arviz",
     "is_distribution",
     "lag_weights",

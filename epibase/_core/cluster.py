@@ -144,7 +144,7 @@ class _Cluster:
             raise ClusterError(
                 f"Every worker of the Dask scheduler at {self._address} that took one task died, "
                 "most likely for lack of memory. See the workers' logs, and start them with a "
-                "higher --memory-limit."
+                "higher `--memory-limit`."
             ) from error
         raise error
 

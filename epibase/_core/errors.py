@@ -7,9 +7,14 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
+from epibase._core.remedies import for_python
+
 
 class InputError(ValueError):
     """Data or settings cannot be used. The message gives the place, the value and the remedy."""
+
+    def __str__(self) -> str:
+        return for_python(super().__str__())
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

@@ -83,7 +83,7 @@ class EpiData(Stored):
             when = f" up to {self._cut:%Y-%m-%d}" if self._cut is not None else ""
             raise InputError(
                 f"The data hold no case counts{when}, only {some_of(self.columns, 8)}. Name the "
-                "file's column of cases with --column cases=HEADER (columns= in Python), or say "
+                "file's column of cases with --column cases=HEADER, or say "
                 "--line-list if each row is a case. An origin must lie inside the dates."
             )
 
@@ -427,9 +427,9 @@ def require_counts(data: EpiData, who: str) -> None:
     """Refuse rates and shares on behalf of `who`, a model or a command that counts people."""
     if data.kind != COUNT:
         raise InputError(
-            f"{who} needs counts of people, but the data hold {plural(data.kind)}. Give counts, or "
+            f"{who} needs counts of people, but the data hold {plural(data.kind)}. Give counts. Or "
             "forecast with --model ensemble, slow or damped-trend. If they are counts after all, "
-            "say --kind count (kind= in Python)."
+            "say --kind count."
         )
 
 

@@ -20,7 +20,7 @@ from epibase._io.hubverse import (
 )
 from epibase._io.read.data import read_mixed
 from epibase._io.read.histories import with_histories
-from epibase._io.read.pairs import PAIR_ROLES
+from epibase._io.undated.pairs import PAIR_ROLES
 
 __all__ = [
     "PAIR_ROLES",

@@ -6,6 +6,7 @@ import atexit
 import gc
 import sys
 from collections.abc import Callable
+from typing import Any
 
 import typer
 
@@ -27,6 +28,22 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Examples": [demo, reproduce],
 }
 
+
+class _Speaking(Command):
+    """A command whose messages offer only its own flags. Bad input ends it with status 2."""
+
+    def invoke(self, ctx: Any) -> Any:
+        from epibase import InputError
+        from epiweave._report.wording import offering, worded
+
+        with offering(flag for x in self.params for flag in (*x.opts, *x.secondary_opts)):
+            try:
+                return super().invoke(ctx)
+            except InputError as error:
+                print(f"Error: {worded(str(error))}", file=sys.stderr)
+                sys.exit(2)
+
+
 app = typer.Typer(
     cls=Commands,
     help="Fit epidemic models, compare inference methods and check forecasts.",
@@ -38,20 +55,12 @@ app = typer.Typer(
 )
 for _heading, _functions in _COMMANDS.items():
     for _function in _functions:
-        app.command(cls=Command, rich_help_panel=_heading)(_function)
+        app.command(cls=_Speaking, rich_help_panel=_heading)(_function)
 
 
 def main() -> None:
-    """Run a command. Bad input ends with status 2 and one message."""
+    """Run a command."""
     # Each full collection walks all the objects of torch, JAX and pgmpy; so would the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    try:
-        app(prog_name="epiweave")
-    except ValueError as error:
-        from epibase import InputError
-
-        if not isinstance(error, InputError):
-            raise
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    app(prog_name="epiweave")

@@ -21,11 +21,12 @@ def read(
 ) -> None:
     """Print what was understood as CSV: new counts per period, unrepaired."""
     from epibase._core import csv_text
+    from epiweave._report.wording import worded
 
     data = reading.read_only(files, region)
     for note in () if quiet else data.notes:
         if note not in data.warnings:
-            print(f"Note: {note}", file=sys.stderr)
+            print(f"Note: {worded(note)}", file=sys.stderr)
     if not data.having("cases"):
         print(
             "Warning: there are no case counts. If a column has them, say --column cases=HEADER; "

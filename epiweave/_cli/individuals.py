@@ -100,6 +100,7 @@ def fit_individuals(
         list[str] | None, _reading("Keep only these rows; repeat.", metavar="COLUMN=VALUE")
     ] = None,
     date_order: Annotated[str | None, _reading("dmy, mdy or ymd.", metavar="ORDER")] = None,
+    weeks: Annotated[str | None, _reading("For week numbers.", metavar="iso|mmwr")] = None,
     decimal: Annotated[str | None, _reading("The decimal mark, . or ,", metavar="MARK")] = None,
     encoding: Annotated[str | None, _reading("Such as cp1252.", metavar="NAME")] = None,
     sheet: Annotated[str | None, _reading("Of a workbook.", metavar="NAME")] = None,
@@ -125,8 +126,15 @@ def fit_individuals(
         "latent_period": latent_period,
         "infectious_period": infectious_period,
     }
-    notation = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    hints = Reading(column=column, where=where, **notation).hints()  # type: ignore[arg-type]
+    hints = Reading(
+        column=column,
+        where=where,
+        date_order=date_order,
+        weeks=weeks,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+    ).hints()
     data = ilm_bayes.Individuals.read(file, **times, **hints.lent())
     contacts = read_contacts(network, **hints.lent()) if network else None
     data = reviewed(data, hints, spare=())

@@ -26,8 +26,10 @@ _flag = functools.partial(options.flag, panel="Reading files")
 
 
 def _warn(warnings: Sequence[str], most: int = _MOST_WARNINGS) -> None:
+    from epiweave._report.wording import worded
+
     for warning in warnings[:most]:
-        print(f"Warning: {warning}", file=sys.stderr)
+        print(f"Warning: {worded(warning)}", file=sys.stderr)
     if (rest := len(warnings) - most) > 0:
         print(f"Warning: … and {rest} more in the report.", file=sys.stderr)
 

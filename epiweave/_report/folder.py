@@ -13,6 +13,7 @@ import pandas as pd
 
 from epibase import InputError
 from epibase._core import PathLike, atomic, csv_text
+from epiweave._report.wording import worded_table
 
 
 def _digest(path: Path) -> str:
@@ -80,4 +81,4 @@ class OutFolder:
 
     def write_csv(self, name: str, table: pd.DataFrame) -> None:
         """Write a table without its index."""
-        self.write_text(name, csv_text(table))
+        self.write_text(name, csv_text(worded_table(table)))

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from epibase._core import table_html
+from epiweave._report.wording import worded, worded_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -35,18 +36,18 @@ class Page:
 
     def text(self, paragraph: str) -> None:
         """Add a paragraph."""
-        self._blocks.append({"kind": "text", "text": paragraph})
+        self._blocks.append({"kind": "text", "text": worded(paragraph)})
 
     def notes(self, lines: Iterable[str], *, warning: bool = False, folded: str = "") -> None:
         """Add a list, if it has any lines. With a caption `folded`, it opens on a click."""
-        if listed := list(dict.fromkeys(lines)):
+        if listed := list(dict.fromkeys(map(worded, lines))):
             self._blocks.append(
                 {"kind": "notes", "lines": listed, "warning": warning, "text": folded}
             )
 
     def table(self, table: pd.DataFrame, caption: str) -> None:
         """Add a table. A long one is folded under its caption."""
-        head, body = table_html(table, most_rows=None).split("</thead>", 1)
+        head, body = table_html(worded_table(table), most_rows=None).split("</thead>", 1)
         # Headers such as width_vs_prior may break, which keeps a table within the page.
         html = f"{head.replace('_', '_<wbr>')}</thead>{body}"
         self._blocks.append({"kind": "table", "html": html, "text": caption, "rows": len(table)})
@@ -86,4 +87,4 @@ class Page:
 
         source = resources.files("epiweave._report").joinpath("page.html").read_text("utf-8")
         template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
-        return template.render(title=self.title, answer=self.answer, blocks=self._blocks)
+        return template.render(title=self.title, answer=worded(self.answer), blocks=self._blocks)

@@ -22,6 +22,7 @@ from rich.text import Text
 from epibase._core import MAX_JOBS, check_range, number
 from epiweave._report.folder import OutFolder
 from epiweave._report.page import Page
+from epiweave._report.wording import worded, worded_table
 from epiweave._report.workers import failures_explained, start_workers, warnings_to
 
 RUN_FORMAT_VERSION = 1
@@ -96,7 +97,7 @@ class Run:
     def say(self, text: str) -> None:
         """Print a line of the answer."""
         if not self.quiet:
-            Console(soft_wrap=True).print(Text(text))
+            Console(soft_wrap=True).print(Text(worded(text)))
 
     def say_all(self, lines: Sequence[str], most: int = 8) -> None:
         """Print as many lines as a terminal should get."""
@@ -105,7 +106,7 @@ class Run:
 
     def warn(self, text: str) -> None:
         """Print a warning to standard error, even with `--quiet`."""
-        self._bars.console.print(Text(f"Warning: {text}", "yellow"), soft_wrap=True)
+        self._bars.console.print(Text(f"Warning: {worded(text)}", "yellow"), soft_wrap=True)
 
     def warn_all(self, lines: Sequence[str], most: int = 8) -> None:
         """Print as many warnings as a terminal should get."""
@@ -116,7 +117,7 @@ class Run:
         """Print the first rows of a table."""
         if self.quiet:
             return
-        table = table.reset_index() if any(table.index.names) else table
+        table = worded_table(table.reset_index() if any(table.index.names) else table)
         shown = Table(box=None, pad_edge=False)
         for name, kind in table.dtypes.items():
             shown.add_column(Text(str(name)), justify="right" if kind.kind in "if" else "left")

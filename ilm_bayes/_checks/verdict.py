@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from epibase._core import summary_html
+from epibase._core import for_python, summary_html
 
 
 class Check(NamedTuple):
@@ -39,7 +39,7 @@ class Verdict:
 
     @classmethod
     def _of(cls, checks: Iterable[Check]) -> Verdict:
-        rows = tuple(checks)
+        rows = tuple(row._replace(message=for_python(row.message)) for row in checks)
         return cls(
             tuple(row.message for row in rows if not row.ok),
             tuple(row.message for row in rows if row.ok),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from epibase import InputError, read_individuals
-from epibase._core import DAY, Stored, as_date, check_range, summary_html
+from epibase._core import DAY, Stored, all_for_python, as_date, check_range, summary_html
 from ilm_bayes._model.outbreak import MAX_STEPS
 
 MOST_INDIVIDUALS = 10_000
@@ -106,7 +106,7 @@ class Individuals(Stored):
             int(last),
             clock.first_date,
             clock.step,
-            tuple(notes),
+            all_for_python(notes),
             record["sources"],
             warnings=record["warnings"],
         )

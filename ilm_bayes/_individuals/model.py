@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from epibase import InputError, read_contacts
-from epibase._core import MAX_SIMULATIONS, Settings, check_choice, check_range, some_of, suggest
+from epibase._core import (
+    MAX_SIMULATIONS,
+    Settings,
+    all_for_python,
+    check_choice,
+    check_range,
+    some_of,
+    suggest,
+)
 from ilm_bayes._individuals import population as _population
 from ilm_bayes._individuals.data import TIMES, Individuals
 from ilm_bayes._individuals.exposure import Exposure, expose
@@ -145,7 +153,7 @@ class IndividualILM(Settings):
                     f"The {sizes.iloc[0]} with the {column} {sizes.index[0]!r} count as one group. "
                     f"If that value means none, say --no-group '{sizes.index[0]}'."
                 )
-        return tuple(found)
+        return all_for_python(found)
 
     @cached_property
     def _hazards(self) -> Hazards:

@@ -136,8 +136,8 @@ class Hints:
 
 
 def flag(name: str, value: str = "") -> str:
-    """How a message names a keyword, for the command line and for Python."""
-    return f"--{name.replace('_', '-')} {value}".rstrip() + f" ({name}= in Python)"
+    """The flag of a keyword, as a message names it."""
+    return f"--{name.replace('_', '-')} {value}".rstrip()
 
 
 def pair(option: str, name: str, value: str) -> str:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from epibase._core.errors import InputError, some_of, suggest
+from epibase._core.remedies import all_for_python
 from epibase._io.cells.headers import entries, fold, meaning
 from epibase._io.cells.hints import Caution, Hints, pair
 from epibase._io.cells.selection import check_where
@@ -28,7 +29,7 @@ def review(hints: Hints, *, spare: tuple[str, ...] = _OF_REGION_FILES) -> list[C
 
 def reviewed(read: Told, hints: Hints, *, spare: tuple[str, ...] = _OF_REGION_FILES) -> Told:
     """What was read, with the review of the hints that several calls shared among its warnings."""
-    found = tuple(map(str, review(hints, spare=spare)))
+    found = all_for_python(map(str, review(hints, spare=spare)))
     return replace(read, notes=read.notes + found, warnings=read.warnings + found)
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 
 from epibase._core.errors import InputError, some_of
 from epibase._core.files import PathLike
+from epibase._core.remedies import all_for_python
 from epibase._io.cells.containers import File, files_in
 from epibase._io.cells.hints import Caution, Hints, NotData
 from epibase._io.cells.layout import frame_sheet, open_sheet
@@ -89,7 +90,7 @@ class Walk:
     def _shortened(self, notes: list[str]) -> tuple[str, ...]:
         for above in sorted(self._above, key=len, reverse=True):
             notes = [note.replace(above + os.sep, "") for note in notes]
-        return tuple(dict.fromkeys(map(str, notes)))
+        return all_for_python(dict.fromkeys(map(str, notes)))
 
     def _seen(self, sheet: Sheet) -> Sheet:
         self.hints.headers.update(dict.fromkeys(sheet.header))

@@ -145,6 +145,6 @@ def _facts(columns: Columns) -> Part:
     if "population" not in columns.names or not columns.naming or counted:
         raise (InputError if counted else NotData)(
             f"{sheet.label} has no date column; its headers are {some_of(sheet.header, 8)}. "
-            "Name it with --column date=HEADER (columns= in Python)."
+            "Name it with --column date=HEADER."
         )
     return Part(sheet.label, OWN, with_populations(columns, *columns.places()))

@@ -24,8 +24,8 @@ from epibase._io.cells.roles import (
 )
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.cells.sources import Source, Walk
-from epibase._io.read.geography import one_sheet, with_record
-from epibase._io.read.pairs import check_pairs, read_pairs
+from epibase._io.undated.geography import one_sheet, with_record
+from epibase._io.undated.pairs import check_pairs, read_pairs
 
 # The folded headers of each column. EpiILM's are inftime, remtime and removaltime.
 _HEADERS = {

@@ -18,7 +18,7 @@ from epibase._io.cells.roles import ROWS_AS_X, lacking, one_pair_of_coordinates
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.cells.sources import Source, Walk
 from epibase._io.read.columns import Columns
-from epibase._io.read.pairs import names_pairs, read_pairs
+from epibase._io.undated.pairs import names_pairs, read_pairs
 
 _RANGES = {
     "latitude": (-90.0, 90.0, "degrees from -90 to 90 (is it swapped with longitude?)"),

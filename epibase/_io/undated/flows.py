@@ -9,8 +9,8 @@ import pandas as pd
 from epibase._io.cells.hints import Keywords
 from epibase._io.cells.remarks import without_remarks
 from epibase._io.cells.sources import Source
-from epibase._io.read.geography import one_sheet, with_record
-from epibase._io.read.pairs import check_pairs, read_pairs
+from epibase._io.undated.geography import one_sheet, with_record
+from epibase._io.undated.pairs import check_pairs, read_pairs
 
 
 def read_flows(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Tables without dates: regions, distances, flows, individuals and their contacts."""

@@ -13,6 +13,9 @@ from epibase._core.store import fingerprint
 from epibase._data.data import EpiData
 from epibase._data.table import oldest_first
 
+NO_REPORT_DATES = "no column is known to say when each case was reported."
+"""Begins a reader's note on how to name that column, which a nowcast repeats when it refuses."""
+
 _LONGEST_LAG_DAYS = 366
 _RECENT_DATES = 16
 _FOLLOWED = 10 * DAY

@@ -146,19 +146,23 @@ def _omits_zeros(totals: np.ndarray) -> bool:
     return bool(only_changes and ((totals > 0) & (totals <= _NEAR_ZERO)).any())
 
 
+def activity(triangle: Triangle) -> np.ndarray:
+    """[period, region]: how much each edition changed, up or down. It runs past the last date."""
+    moves = np.where(np.isnan(triangle.changes), np.nan_to_num(triangle.totals), triangle.changes)
+    moved = np.zeros((len(triangle.dates) + triangle.longest, len(triangle.regions)))
+    np.add.at(moved, triangle.periods, np.abs(moves))
+    return moved
+
+
 def _without_idle_editions(triangle: Triangle) -> Triangle:
     """An edition of nothing but zeros tells no more than no edition: its reports come later."""
-    totals, periods = triangle.totals, len(triangle.dates)
-    added = np.abs(np.where(np.isnan(triangle.changes), np.nan_to_num(totals), triangle.changes))
-    edition = np.add.outer(np.arange(periods), np.arange(triangle.longest + 1))
-    activity = np.zeros((edition.max() + 1, len(triangle.regions)))
-    np.add.at(activity, edition, added)
-    earlier = pd.DataFrame(activity[:periods]).where(triangle.published).shift()
+    moved, periods = activity(triangle), len(triangle.dates)
+    earlier = pd.DataFrame(moved[:periods]).where(triangle.published).shift()
     usual = earlier.rolling(7 if triangle.step == 1 else 3, min_periods=3).median().to_numpy()
-    idle = np.zeros_like(activity, dtype=bool)
-    idle[:periods] = (activity[:periods] == 0) & (usual >= _USUALLY_BUSY)
+    idle = np.zeros_like(moved, dtype=bool)
+    idle[:periods] = (moved[:periods] == 0) & (usual >= _USUALLY_BUSY)
     return replace(
         triangle,
-        totals=np.where(idle[edition], np.nan, totals),
+        totals=np.where(idle[triangle.periods], np.nan, triangle.totals),
         published=triangle.published & ~idle[:periods],
     )

@@ -6,11 +6,13 @@ import math
 
 import numpy as np
 
+from epibase._core.dates import DAY
 from epibase._core.delays import StatedDelay
 from epibase._core.errors import InputError
 from epibase._data.data import EpiData
+from epibase._data.editions import NO_REPORT_DATES
 from epibase._nowcast.backlog import without_backlog
-from epibase._nowcast.editions import NoTriangle, edition_rows, has_editions, laid_out
+from epibase._nowcast.editions import NoTriangle, edition_rows, has_editions, laid_out, totals_after
 from epibase._nowcast.outliers import without_outliers
 from epibase._nowcast.triangle import GRACE, Triangle
 
@@ -21,6 +23,8 @@ _FEWEST_EDITIONS = 4
 _NEGLIGIBLE = 0.005
 # Reports are still coming if the last quarter of the delays seen brings this share of a total.
 _STILL_COMING = 0.03
+# A stated longest delay is too short if this share of the cases came later, among so many dates.
+_MUCH_LATER, _DATES_COMPARED = 0.1, 120
 _STATE_IT = "state the delay, as in --delay 'Gamma(2, 0.5)' (delay= in Python)."
 _REMEDY = f"Give more editions or a later --origin, or {_STATE_IT}"
 
@@ -36,11 +40,7 @@ def triangle_of(
         delay: If it is stated, any number of editions will do, or none.
     """
     if delay is None and not has_editions(data):
-        raise NoTriangle(
-            "The data do not say when each count was known. Give editions with an `as_of` column, "
-            "a reporting triangle, or a line list with dates of report (--line-list); or "
-            + _STATE_IT
-        )
+        raise _undated(data)
     rows, step = edition_rows(data)
     reach = _REACH[step] if max_delay is None else max(max_delay // step, 1)
     if delay is not None and max_delay is None:
@@ -55,6 +55,16 @@ def triangle_of(
         last = _end_of_revisions(sound, reach) or _end_of_revisions(whole, reach)
         longest = _found_end(whole, last, delay, data)
     return without_backlog(sound.up_to(longest), _FEWEST_EDITIONS)
+
+
+def _undated(data: EpiData) -> NoTriangle:
+    """The refusal of data without editions. The reader of a line list knows what may mend it."""
+    remedy = (
+        "Give editions with an `as_of` column, a reporting triangle, or a line list with dates of "
+        "report (--line-list). --column as_of=HEADER names the column of those dates."
+    )
+    remedy = next((f"In {note}" for note in data.notes if NO_REPORT_DATES in note), remedy)
+    return NoTriangle(f"The data do not say when each count was known. {remedy} Or {_STATE_IT}")
 
 
 def _found_end(whole: Triangle, longest: int, delay: StatedDelay | None, data: EpiData) -> int:
@@ -92,6 +102,24 @@ def check_delays_end(triangle: Triangle) -> None:
             "days, and reports are still coming in by then. Say "
             f"--max-delay {days} for the totals as they will stand after so long. {_REMEDY}"
         )
+
+
+def cut_short(data: EpiData, max_delay: int) -> list[str]:
+    """A warning if much of a count comes after the stated longest delay."""
+    if not has_editions(data):
+        return []
+    then, now = totals_after(data, max_delay), data._series["cases"]
+    recent = then.dropna(how="all").loc[: data.origin - max_delay * DAY].tail(_DATES_COMPARED)
+    # The older dates have had the most time to show what comes later.
+    then = recent.head((len(recent) + 1) // 2)
+    final = now.reindex_like(then).where(then.notna()).sum().sum()
+    if not final > 0 or (later := 1 - then.sum().sum() / final) < _MUCH_LATER:
+        return []
+    return [
+        f"On earlier dates, {later:.0%} of the cases came after more than {max_delay} days. The "
+        f"nowcast is of the counts as they will stand after {max_delay} days, which are not "
+        "final. For the final ones, raise --max-delay or leave it out."
+    ]
 
 
 def _check_editions(whole: Triangle, data: EpiData) -> None:

@@ -73,7 +73,7 @@ class Nowcaster(Settings):
             Joint draws of the final counts, with the estimated delay distribution.
         """
         plan = self._plan(data)
-        rng = child_rng(seed, f"{data.origin:%Y-%m-%d}")
+        rng = child_rng(seed, f"{plan.data.origin:%Y-%m-%d}")
         posterior = plan.bayes.laplace(self.draws, rng) if plan.bayes else None
         return assemble(plan, posterior, self.draws, 1, rng)
 

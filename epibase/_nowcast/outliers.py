@@ -27,9 +27,8 @@ _FEWEST_DATES = 3
 def without_outliers(triangle: Triangle) -> Triangle:
     """The triangle without the rare past totals that its newest edition shows to be far off."""
     totals, newest = triangle.totals.clip(0), triangle.reported.clip(0)[:, None]
-    period = np.add.outer(np.arange(len(totals)), np.arange(triangle.longest + 1))
     last_edition = len(totals) - 1 - triangle.published[::-1].argmax(axis=0)
-    past = np.isfinite(totals + newest) & (period[..., None] < last_edition)
+    past = np.isfinite(totals + newest) & (triangle.periods[..., None] < last_edition)
     usual = _median_by_date(np.where(past, totals, np.nan) / np.where(newest > 0, newest, np.nan))
     slack = _SLACK * triangle.counts
 

@@ -11,8 +11,9 @@ from epibase._core.delays import StatedDelay
 from epibase._core.errors import InputError, some_of
 from epibase._data.data import EpiData
 from epibase._data.kinds import COUNT, SHARES, plural
-from epibase._nowcast.extent import can_learn, check_delays_end, triangle_of
+from epibase._nowcast.extent import can_learn, check_delays_end, cut_short, triangle_of
 from epibase._nowcast.outliers import outlier_notes
+from epibase._nowcast.present import silence_warnings, up_to_the_present
 from epibase._nowcast.triangle import Triangle
 
 if TYPE_CHECKING:
@@ -72,11 +73,15 @@ def plan_for(
             f"{plural(data.kind)}. Leave them out and give editions, which the chain ladder can "
             "use. If they are counts after all, say --kind count."
         )
+    data = up_to_the_present(data)
     triangle = triangle_of(data, max_delay, delay)
     if max_delay is None and delay is None:
         check_delays_end(triangle)
     window = _checked_window(window, triangle, data)
     triangle, targets, warnings = _current(triangle, data)
+    warnings += silence_warnings(triangle)
+    if max_delay is not None:
+        warnings += cut_short(data, max_delay)
     notes = [_delay_note(triangle, max_delay, delay), *outlier_notes(triangle)]
     pool, why_not = _pool(triangle, targets) if model != LADDER else ([], "")
     corrections = triangle.revision_by_delay.sum() < _MERE_CORRECTIONS

@@ -53,6 +53,11 @@ class Triangle:
         return self.offset + self.step * np.arange(self.longest + 1)
 
     @property
+    def periods(self) -> np.ndarray:
+        """[date, delay]: the period of each cell's edition, as a position among the dates."""
+        return np.add.outer(np.arange(len(self.dates)), np.arange(self.longest + 1))
+
+    @property
     def editions(self) -> np.ndarray:
         """The periods in which there was an edition, as positions among the dates."""
         return np.flatnonzero(self.published.any(axis=1))
@@ -118,7 +123,7 @@ class Triangle:
     def last_editions(self, count: int) -> Triangle:
         """Only what the last so many editions hold of the dates that were then open."""
         first = int(self.editions[-count:][0])
-        period = np.add.outer(np.arange(len(self.dates)), np.arange(self.longest + 1))
+        period = self.periods
         earlier = (period < first) & (np.arange(self.longest + 1) < self.longest)
         kept = replace(
             self,

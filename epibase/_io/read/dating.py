@@ -75,7 +75,7 @@ def _mark(header: str) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
-def _candidates(columns: Columns) -> list[int]:
+def day_columns(columns: Columns) -> list[int]:
     """The columns that hold days."""
     open_names = (None, "date", "unused", "week", "month")
     listed = [i for i, name in enumerate(columns.names) if name in open_names]
@@ -88,7 +88,7 @@ def report_column(columns: Columns) -> int | None:
     edition = columns.only("as_of")
     if edition is not None:
         return edition if _REPORT.search(words(columns.sheet.header[edition])) else None
-    dated = _candidates(columns)
+    dated = day_columns(columns)
     reports = [i for i in dated if _REPORT.search(words(columns.sheet.header[i]))]
     events = [i for i in dated if i not in reports]
     if len(reports) != 1 or not events or reports[0] in columns.chosen:
@@ -107,7 +107,7 @@ def report_column(columns: Columns) -> int | None:
 def find_dates(columns: Columns) -> Dating | None:
     """Date each row, and leave out those that have no date. None if the table has no dates."""
     sheet = columns.sheet
-    days = _candidates(columns)
+    days = day_columns(columns)
     starts, ends = ([i for i in days if _mark(sheet.header[i]) == mark] for mark in _MARKS)
     if sheet.has("startdate", "date") and not ends:  # As `to_frame` writes periods.
         ends = [i for i in days if sheet.folded[i] == "date" and _one_to_one(columns, i, starts)]

@@ -8,19 +8,24 @@ import numpy as np
 import pandas as pd
 
 from epibase._core.errors import InputError
+from epibase._data.editions import NO_REPORT_DATES
 from epibase._data.table import COUNTS
 from epibase._io.cells.dates import date_column
 from epibase._io.cells.headers import family, words
+from epibase._io.cells.hints import pair
 from epibase._io.cells.numbers import numeric_share
-from epibase._io.cells.sheet import texts
+from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.read.columns import Columns
-from epibase._io.read.dating import Dating
+from epibase._io.read.dating import Dating, day_columns
+from epibase._io.read.delays import after_delay, delay_column
 from epibase._io.read.meaning.absent import with_zeros
 from epibase._io.read.meaning.counts import with_spans
 from epibase._io.read.meaning.periods import DAYS, with_periods
+from epibase._io.read.meaning.present import first_days, stray_reports, up_to_last_report
 from epibase._io.read.meaning.repeats import LINE_LIST
 from epibase._io.read.meaning.triangle import accumulated, from_zero
 from epibase._io.read.part import OWN, Part
+from epibase._io.read.places import Place
 
 _IDENTIFIER = re.compile(r"(case |patient |record )?(id|no)|(case|patient) ?(id|number)?")
 
@@ -60,14 +65,10 @@ def read_line_list(columns: Columns, dating: Dating, report: int | None) -> Part
     _check_rows(columns)
     rows, places = columns.places(unnamed="unknown")
     table = dating.table.assign(place=rows)
-    if report is not None:
-        table["as_of"] = _reported(columns, report, table["date"])
-    table = with_periods(
-        sheet, table, places, dating.said, counted=True, reports=report is not None
-    )
+    report = delay_column(columns) if report is None else report
+    table = _dated(columns, dating, table, places, report)
     keys, last = ["place", "date"], None
     if report is not None:
-        table["as_of"] = np.maximum(table["as_of"], table["date"])
         keys, last = [*keys, "as_of"], table["as_of"].max()
     each = {"cases": 1.0}
     if columns.origins is not None:
@@ -111,18 +112,54 @@ def _check_rows(columns: Columns) -> None:
             )
 
 
-def _reported(columns: Columns, report: int, given: pd.Series) -> pd.Series:
-    """When each case was known. `given` has the dates of the cases."""
+def _dated(
+    columns: Columns, dating: Dating, table: pd.DataFrame, places: list[Place], report: int | None
+) -> pd.DataFrame:
+    """The cases by the ends of their periods; with a column of reports, also by `as_of`."""
     sheet = columns.sheet
-    reported = pd.Series(date_column(sheet, columns.cells[report], optional=True), given.index)
-    if (unknown := reported.isna()).any():
+    if report is None:
+        table = with_periods(sheet, table, places, dating.said, counted=True, reports=False)
+        stray_reports(sheet, table.assign(as_of=first_days(table)), "case")
+        sheet.note(_how_to_name_reports(columns, dating))
+        return table
+    if columns.names[report] == "as_of":
+        reported = pd.Series(date_column(sheet, columns.cells[report], optional=True), table.index)
+    else:
+        reported = after_delay(columns, report, table["date"])
+    table = table.assign(as_of=reported.fillna(table["date"]))
+    table = with_periods(sheet, table, places, dating.said, counted=True, reports=True)
+    return _known_when(sheet, table, reported.isna()[table.index])
+
+
+def _known_when(sheet: Sheet, table: pd.DataFrame, unknown: pd.Series) -> pd.DataFrame:
+    """The cases up to the last report, each with the edition that first holds it as `as_of`."""
+    begun = first_days(table)
+    if unknown.any():
         sheet.warn(
             f"{unknown.sum():,} cases have no date of report, the first on line "
             f"{unknown.idxmax()}. They count as known only in the last edition."
         )
-    if (early := reported < given).any():
+    if not unknown.all():
+        table = table.assign(as_of=table["as_of"].mask(unknown, begun))
+    if (strays := stray_reports(sheet, table)) is not None:
+        sheet.warn(f"{strays.said} such a case counts as reported on that day. Correct its date.")
+        table = table.assign(as_of=table["as_of"].clip(upper=strays.present))
+    reported = table["as_of"].mask(unknown, table["as_of"].max())
+    table = up_to_last_report(sheet, table.assign(as_of=reported))
+    if (early := table["as_of"] < begun[table.index]).any():
         sheet.warn(
             f"{early.sum():,} cases were reported before their date, the first on line "
             f"{early.idxmax()}. They count as known from that date."
         )
-    return reported.fillna(pd.concat([reported, given]).max())
+    return table.assign(as_of=np.maximum(table["as_of"], table["date"]))
+
+
+def _how_to_name_reports(columns: Columns, dating: Dating) -> str:
+    """The note on a list without dates of report, with the columns that may hold them."""
+    header = columns.sheet.header
+    others = [i for i in day_columns(columns) if i != dating.key]
+    named = " or ".join(pair("column", "as_of", header[i]) for i in others[:3])
+    return (
+        f"{NO_REPORT_DATES} If one does, say {named or '--column as_of=HEADER'}; or, if it has "
+        "the days until the report, --column delay=HEADER."
+    )

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 import re
 
-import pandas as pd
-
 from epibase._core.errors import InputError, some_of
 from epibase._data.table import COUNTS
 from epibase._io.cells.dates import date_column, date_headers, readings
-from epibase._io.cells.headers import family, meaning, name_key, words
+from epibase._io.cells.headers import family, meaning, name_key
 from epibase._io.cells.hints import ChoiceNeeded, NotData
-from epibase._io.cells.numbers import numeric_share, parse_columns
+from epibase._io.cells.numbers import numeric_share
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.read import wide
 from epibase._io.read.columns import Columns
 from epibase._io.read.dating import Dating, find_dates, report_column
+from epibase._io.read.delays import after_delay, triangle_delays
 from epibase._io.read.line_list import check_not_line_list, may_be_line_list, read_line_list
 from epibase._io.read.meaning.counts import Clues, own_part
 from epibase._io.read.origins import find_origins
@@ -27,7 +26,6 @@ _NO_REGION = re.compile(
     r"\b(temp(erature)?|humidity|rain(fall)?|tests?|tested|hospital\w*|admissions?|icu|vaccin\w*|"
     r"mobility|stringency|policy|lockdown|closing|holiday|rate|index|percent)\b"
 )
-_DELAY = re.compile(r"(report(ing)? )?delay( in)?( (?P<unit>days|weeks))?")
 
 
 def read_own(sheet: Sheet, *, alone: bool = False) -> Part:
@@ -94,8 +92,8 @@ def _long(columns: Columns, dating: Dating, *, triangle: bool, alone: bool) -> P
     sheet, table = columns.sheet, dating.table
     if (edition := columns.only("as_of")) is not None:
         table = table.assign(as_of=date_column(sheet, columns.cells[edition], optional=True))
-    elif (reported := _after_delay(columns, table["date"])) is not None:
-        table, triangle = table.assign(as_of=reported), True
+    elif (delay := triangle_delays(columns, table["date"])) is not None:
+        table, triangle = table.assign(as_of=after_delay(columns, delay, table["date"])), True
     if triangle and (unknown := table["as_of"].isna()).any():
         sheet.warn(f"{unknown.sum():,} rows have no date of report, and count as the last edition.")
         table = table.fillna({"as_of": table["as_of"].max()})
@@ -117,22 +115,6 @@ def _long(columns: Columns, dating: Dating, *, triangle: bool, alone: bool) -> P
 
 def _is_count(name: str, header: str, sheet: Sheet) -> bool:
     return family(name) in COUNTS and header in sheet.header
-
-
-def _after_delay(columns: Columns, dates: pd.Series) -> pd.Series | None:
-    """The dates of report of a long triangle that gives delays."""
-    sheet = columns.sheet
-    if not columns.cells[columns.naming].assign(date=dates).duplicated().any():
-        return None
-    for i, header in enumerate(sheet.header):
-        if (match := _DELAY.fullmatch(words(header))) and numeric_share(columns.cells[i]) == 1:
-            delays = parse_columns(sheet, columns.cells[[i]])[i]
-            if (delays % 1 > 0).any():
-                continue
-            step = {"days": 1, "weeks": 7}.get(match["unit"]) or wide.delay_step(sheet, dates)
-            columns.names[i] = "as_of"
-            return dates + pd.to_timedelta(step * delays, unit="D")
-    return None
 
 
 def _facts(columns: Columns) -> Part:

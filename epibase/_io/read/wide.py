@@ -16,8 +16,9 @@ from epibase._io.cells.numbers import parse_block
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.read.columns import Columns
 from epibase._io.read.dating import Dating
+from epibase._io.read.delays import delay_step
 from epibase._io.read.meaning.counts import Clues, own_part
-from epibase._io.read.meaning.periods import STATED, spacing
+from epibase._io.read.meaning.periods import STATED
 from epibase._io.read.part import Part, melted
 from epibase._io.read.places import Place
 from epibase._io.read.populations import with_populations
@@ -166,18 +167,15 @@ def reports_across(columns: Columns, dating: Dating) -> dict[int, pd.Series]:
         if corner[:1].isdigit() and "reference" not in sheet.folded[dating.key]:
             return {}
     unit = next(iter(found.values()))["unit"]
-    step = {"d": 1, "w": 7}[unit[0]] if unit else delay_step(sheet, dates)
+    step = {"d": 1, "w": 7}[unit[0]] if unit else _delay_step(columns, dates, delays)
     return {i: dates + pd.Timedelta(days=step * delay) for i, delay in delays.items()}
 
 
-def delay_step(sheet: Sheet, dates: pd.Series) -> int:
-    """The days in one unit of delay, where the header does not say: those between dates."""
-    step = spacing(dates.to_numpy())
-    # No month is longer, so no report is known before its time.
-    days = step.days or 31 * step.months
-    if days > 1:
-        sheet.warn(f"delays are taken to count in steps of {days} days, like the dates.")
-    return days
+def _delay_step(columns: Columns, dates: pd.Series, delays: dict[int, int]) -> int:
+    grid = np.nan_to_num(parse_block(columns.sheet, columns.cells[list(delays)], whole=True))
+    # Whether the cells are additions or totals, those without a report are 0 or as the one before.
+    rows, delay = np.nonzero((grid != 0) & (np.diff(grid, prepend=0) != 0))
+    return delay_step(columns.sheet, dates, dates.iloc[rows], delay)
 
 
 def triangle_across(columns: Columns, dating: Dating, reported: dict[int, pd.Series]) -> Part:

@@ -36,7 +36,9 @@ def last_values(rows, kind="count", model="chain-ladder"):
 
 @pytest.mark.parametrize("kind", ["count", "share"])
 @pytest.mark.parametrize(("step", "regions"), [(7, 1), (7, 3), (1, 2)])
-@pytest.mark.parametrize(("factor", "whole_edition"), [(0, False), (0, True), (10, False)])
+@pytest.mark.parametrize(
+    ("factor", "whole_edition"), [(0, False), (0, True), (10, False), (10, True)]
+)
 def test_the_ladder_is_not_moved(editions, kind, step, regions, factor, whole_edition):
     rows = simulated(editions, step, regions)
     sound, quiet = last_values(rows, kind)

@@ -19,8 +19,9 @@ from epibase._io.read.meaning.cumulative import NYT_HEADERS, falls_often, is_cum
 from epibase._io.read.meaning.imports import summed_over_origins, with_all_cases
 from epibase._io.read.meaning.kinds import kind_of, rolling_days, says_cumulative
 from epibase._io.read.meaning.periods import DAYS, with_periods, without_overlaps
+from epibase._io.read.meaning.present import up_to_last_report, without_padding, without_strays
 from epibase._io.read.meaning.repeats import without_duplicates
-from epibase._io.read.meaning.triangle import as_editions
+from epibase._io.read.meaning.triangle import as_editions, dies_away
 from epibase._io.read.part import OWN, Part
 from epibase._io.read.places import Place
 
@@ -56,6 +57,9 @@ def own_part(
     """
     given = _counts_in(table)
     check_extent(table["date"], len(places))
+    if publisher == OWN and "as_of" in table and given and not clues.triangle:
+        dated = table["as_of"].notna().all()
+        clues = replace(clues, triangle=dated and dies_away(table, given[0]))
     table = with_periods(
         sheet, table, places, clues.dated, counted=bool(given), reports=clues.triangle
     )
@@ -67,6 +71,10 @@ def own_part(
         if days and kind not in SHARES and not (table[DAYS] >= days).any():
             sheet.warn(f"each value of {header!r} covers the {days} days up to its date.")
             table = without_overlaps(sheet, table.assign(**{DAYS: float(days)}), places)
+    if clues.triangle and given:
+        table = without_padding(sheet, without_strays(sheet, table), given[0])
+    if "as_of" in table and given:
+        table = up_to_last_report(sheet, table, given)
     merged = partial(without_duplicates, sheet, places=places, others=clues.others, kind=kind)
     if clues.origins is not None and given and family(given[0]) == "cases" and kind == COUNT:
         table = summed_over_origins(sheet, table, clues.origins, merged)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from epibase._io.cells.hints import ChoiceNeeded, flag
@@ -14,22 +15,62 @@ from epibase._io.cells.sheet import Sheet
 _ENDS_HIGH, _ENDS_LOW = 0.9, 0.6
 # Corrections make totals fall now and then, but not in more of their moves than this.
 _MOST_FALLS = 0.3
+# Nor do they fall so many times, by this share of a usual value.
+_MANY_FALLS, _STEEP = 5, 0.5
+# Something happens often if it does in this share of the moves. A drop takes this share of a value.
+_OFTEN, _DROP = 0.2, 0.05
+
+
+def seldom_fall(moves: pd.Series) -> bool:
+    """Whether these moves from one report of a date to the next are like those of totals."""
+    return bool((moves < 0).sum() <= _MOST_FALLS * (moves.abs() > 0).sum())
+
+
+def _course(table: pd.DataFrame, column: str) -> tuple[float, pd.Series]:
+    """Of the dates with several reports: their last values over their largest, and each move."""
+    rows = table.dropna(subset=[column]).sort_values("as_of")
+    dates = rows[rows.duplicated(["place", "date"], keep=False)].groupby(["place", "date"])[column]
+    peaks = dates.max().sum()
+    return dates.last().sum() / peaks if peaks > 0 else np.nan, dates.diff()
+
+
+def _repeats_ones(table: pd.DataFrame, column: str, moves: pd.Series) -> bool:
+    """Whether a 1 often follows a 1 after reports with no row. Totals would not be listed again."""
+    order = table["as_of"].rank(method="dense").sort_values()
+    skipped = order.groupby([table["place"], table["date"]]).diff() > 1
+    again = (skipped & (table[column] == 1))[moves.index] & (moves == 0)
+    return bool(again.sum() > _OFTEN * moves.count())
+
+
+def _drops_often(values: pd.Series, moves: pd.Series) -> bool:
+    """False where one gross error, and not a run of ever smaller reports, makes the peaks."""
+    before = values[moves.index] - moves
+    return bool((moves < -_DROP * before).sum() > _OFTEN * (before > 0).sum())
+
+
+def dies_away(table: pd.DataFrame, column: str) -> bool:
+    """Whether rows with an `as_of` cannot be editions, since each date's values fall and fall."""
+    table = table.reset_index(drop=True)
+    ending, moves = _course(table, column)
+    return bool(ending <= _ENDS_LOW) and _drops_often(table[column], moves)
 
 
 def holds_additions(sheet: Sheet, table: pd.DataFrame, column: str, header: str) -> bool:
     """Whether a row has what its report added, rather than the date's total so far."""
     if sheet.hints.cumulative is not None:
         return not sheet.hints.use("cumulative")
-    rows = table.dropna(subset=[column]).sort_values("as_of").reset_index(drop=True)
-    rows = rows[rows.duplicated(["place", "date"], keep=False)]
-    dates = rows.groupby(["place", "date"])[column]
-    moves, peaks = dates.diff(), dates.max().sum()
-    if not peaks > 0:
+    table = table.reset_index(drop=True)
+    ending, moves = _course(table, column)
+    if np.isnan(ending):
         return False
-    ending, falls = dates.last().sum() / peaks, (moves < 0).sum()
-    if ending <= _ENDS_LOW or (rows[column] < 0).any():
+    values, falls = table[column][moves.index], -moves[moves < 0]
+    # Additions of one or two cases do not die away, but they fall as no total does.
+    steep = len(falls) >= _MANY_FALLS and falls.median() >= _STEEP * values.median()
+    if (ending <= _ENDS_LOW or steep) and _drops_often(values, moves):
         return True
-    if ending >= _ENDS_HIGH and falls <= _MOST_FALLS * (moves.abs() > 0).sum():
+    if (values < 0).any() or _repeats_ones(table, column, moves):
+        return True
+    if ending >= _ENDS_HIGH and seldom_fall(moves):
         return False
     raise ChoiceNeeded(
         f"{sheet.label}: {header!r} has several reports for a date, which may each give the total "

@@ -81,6 +81,7 @@ _WORDS = {
 _IN_COMPANY = (
     ({"dates", "i"}, {"i": "cases"}),  # EpiEstim
     ({"adm0name", "denguetotal"}, {"denguetotal": "new_cases", "fullname": "region"}),  # OpenDengue
+    ({"local", "imported"}, {"total": "cases"}),
 )
 """Headers that have a meaning only beside certain others."""
 
@@ -202,6 +203,22 @@ def mapped(header: Sequence[str], mapping: ColumnMap | None) -> dict[int, str]:
     return {i: name for name, found in named_columns(header, mapping).items() for i in found}
 
 
+def _by_origin(header: Sequence[str]) -> dict[int, str]:
+    """A header such as `dengue_imported`, if `dengue_local` or `dengue_cases` stands beside it."""
+    found = [i for i, text in enumerate(header) if "import" in text.lower()]
+    if len(found) != 1:
+        return {}
+    spelt = [set(words(text).split()) for text in header]
+    rest = spelt[found[0]] - {"imported", "imports", "cases"}
+    if rest & {"deaths", "rate", "per", "%"} or not spelt[found[0]] & {"imported", "imports"}:
+        return {}
+    form = "cumulative_" if rest & {"cum", "cumulative"} else ""
+    local = [i for i, own in enumerate(spelt) if own - {"cases"} == rest | {"local"}]
+    if not local and rest | {"cases"} not in spelt:
+        return {}
+    return {found[0]: f"{form}imported"} | dict.fromkeys(local, f"{form}local")
+
+
 def meanings(header: Sequence[str], mapping: ColumnMap | None) -> list[str | None]:
     """Each header's meaning. A column that the user mapped displaces one of the same meaning."""
     chosen = mapped(header, mapping)
@@ -211,6 +228,8 @@ def meanings(header: Sequence[str], mapping: ColumnMap | None) -> list[str | Non
         # Beside S and R, an I is the number who are ill, and no new cases.
         if company <= set(folded) and "s" not in folded:
             guessed = [known.get(text, name) for text, name in zip(folded, guessed, strict=True)]
+    for i, name in _by_origin(header).items():
+        guessed[i] = guessed[i] or name
     return [
         chosen.get(i, "unused" if name and family(name) in taken else name)
         for i, name in enumerate(guessed)

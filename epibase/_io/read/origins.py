@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -23,13 +24,13 @@ _LABELS = {
     "total": r"(total|all)( cases)?",
     "unknown": r"(unknown|undetermined|unclassified|pending|under investigation)\b.*",
 }
-_MOST_LABELS = 12
+_FIRST_ROWS, _MOST_LABELS = 1000, 12
 
 
-def find_origins(columns: Columns) -> pd.Series | None:
+def find_origins(columns: Columns, among: Iterable[int]) -> pd.Series | None:
     """By line: `local`, `imported`, `unknown` or `total`. The column then has no other role."""
     sheet, named = columns.sheet, columns.only("imported")
-    free = [i for i in columns.cells if i not in columns.chosen and sheet.header[i]]
+    free = [i for i in among if i not in columns.chosen and sheet.header[i]]
     found = {
         i: origins
         for i in ([named] if named is not None else free)
@@ -44,7 +45,7 @@ def find_origins(columns: Columns) -> pd.Series | None:
         told = f"{sheet.header[i]!r} says which of the cases were imported ({imported})."
         if (unknown := origins == "unknown").any():
             listed = some_of(map(repr, labels[unknown].unique()))
-            told += f" The {unknown.sum():,} rows with {listed} count as local."
+            told += f" Rows with {listed} count as local: {unknown.sum():,} of {len(origins):,}."
         sheet.warn(told)
         return origins
     if named is not None and (
@@ -62,7 +63,8 @@ def find_origins(columns: Columns) -> pd.Series | None:
 def _origins(columns: Columns, i: int, *, named: bool) -> pd.Series | None:
     """The column as origins, if it holds any. Yes and no need a header that is `named` so."""
     cells, line_list = columns.cells[i], columns.sheet.hints.line_list
-    if cells.head(1000).nunique() > _MOST_LABELS:
+    first = texts(cells.head(_FIRST_ROWS)).unique()
+    if len(first) > _MOST_LABELS or not (named or any(map(_origin, first))):
         return None
     labels = texts(cells)
     if named and (answers := yes_or_no(labels)) is not None:

@@ -8,7 +8,7 @@ from epibase._core.errors import InputError, some_of
 from epibase._data.table import COUNTS
 from epibase._io.cells.dates import date_column, date_headers, readings
 from epibase._io.cells.headers import family, meaning, name_key
-from epibase._io.cells.hints import ChoiceNeeded, NotData
+from epibase._io.cells.hints import ChoiceNeeded, NotData, pair
 from epibase._io.cells.numbers import numeric_share
 from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.read import wide
@@ -22,6 +22,7 @@ from epibase._io.read.part import OWN, Part
 from epibase._io.read.populations import with_populations
 from epibase._io.read.values import read_values
 
+_DISEASE = re.compile("(disease|pathogen|organism|virus|krankheit|erreger)(name)?")
 _NO_REGION = re.compile(
     r"\b(temp(erature)?|humidity|rain(fall)?|tests?|tested|hospital\w*|admissions?|icu|vaccin\w*|"
     r"mobility|stringency|policy|lockdown|closing|holiday|rate|index|percent)\b"
@@ -32,7 +33,7 @@ def read_own(sheet: Sheet, *, alone: bool = False) -> Part:
     """Read a table that is no publisher's. `alone` says that no other table was given."""
     start = len(sheet.notes)
     try:
-        return _read(Columns(sheet), alone)
+        part = _read(whole := Columns(sheet), alone)
     except ChoiceNeeded:
         raise
     except InputError as flaw:
@@ -43,6 +44,21 @@ def read_own(sheet: Sheet, *, alone: bool = False) -> Part:
         part = _read(columns, alone)
         sheet.warn(f"read only {some_of(sheet.hints.regions)}, since other rows fail: {flaw}")
         return part
+    _warn_of_several_diseases(whole)
+    return part
+
+
+def _warn_of_several_diseases(columns: Columns) -> None:
+    """Say so if the rows of several diseases have been counted as one."""
+    sheet = columns.sheet
+    for i, header in enumerate(sheet.header):
+        if _DISEASE.fullmatch(sheet.folded[i]) and i not in columns.naming:
+            names = [name for name in texts(columns.cells[i]).unique() if name]
+            if len(names) > 1 and not columns.names[i] and numeric_share(columns.cells[i]) < 0.5:
+                sheet.warn(
+                    f"the rows of {some_of(map(repr, names))} under {header!r} count as one "
+                    f"disease; {pair('where', header, names[0])} keeps one."
+                )
 
 
 def _of_wanted_regions(sheet: Sheet) -> Columns | None:
@@ -60,12 +76,14 @@ def _of_wanted_regions(sheet: Sheet) -> Columns | None:
 def _read(columns: Columns, alone: bool) -> Part:
     sheet = columns.sheet
     if "date" not in columns.names and len(dated := date_headers(sheet)) > 1:
+        # With no regions, the rows `local` and `imported` are two variables.
+        columns.origins = find_origins(columns, range(dated[0])) if columns.naming else None
         return wide.dates_across(columns, dated)
     if readings(sheet.header[0]) and not any(columns.names):
         raise InputError(f"{sheet.label} has no header row. Add one, such as date,cases.")
     if months := wide.month_headers(columns):
         return wide.months_across(columns, months)
-    columns.origins = find_origins(columns)
+    columns.origins = find_origins(columns, columns.cells)
     if (report := report_column(columns)) is not None:
         columns.names[report] = "as_of"
     if not sheet.hints.line_list:

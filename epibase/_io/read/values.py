@@ -29,6 +29,7 @@ _COUNTS_CASES = re.compile(
     r"(?!.*(per|rate|ratio|av|mean|smooth|%|\d|share|lag|hosp|icu)).*cases.*"
 )
 _DERIVED = re.compile(r"\b(per|rates?|ratio|av|avg|average|mean|smooth\w*|share|lag|cum\w*)\b|%")
+_OTHER_CASES = re.compile(r"\b(cases|infections)\b|^(influenza|flu|rsv)( [ab])?$")
 _MOST_VARIABLES = 200
 
 
@@ -66,11 +67,10 @@ def _named_cases(
     """
     if _has_cases(names):
         others = [text for name, text in headers.items() if not meaning(text) and name == text]
+        rivals, plain = list(filter(_may_be_cases, others)), set(map(fold, forms("cases")))
         for name, header in headers.items():
-            if family(name) == "cases" and fold(header) not in map(fold, forms("cases")):
-                of_covid = "covid" in fold(header)
-                if rivals := [text for text in others if _may_be_cases(text, of_covid)]:
-                    sheet.warn(passed_over("cases", header, rivals))
+            if rivals and family(name) == "cases" and fold(header) not in plain:
+                sheet.warn(passed_over("cases", header, rivals))
         return {}
     alike = [
         name
@@ -89,10 +89,9 @@ def _named_cases(
     return {alike[0]: name}
 
 
-def _may_be_cases(header: str, beside_a_disease: bool = False) -> bool:
+def _may_be_cases(header: str) -> bool:
     text = words(header)
-    named = re.search(r"\b(cases|infections)\b", text) or (beside_a_disease and "covid" not in text)
-    return bool(named) and not _DERIVED.search(text)
+    return bool(_OTHER_CASES.search(text)) and not _DERIVED.search(text)
 
 
 def _has_cases(named: Iterable[str]) -> bool:

@@ -72,7 +72,13 @@ def dates_across(columns: Columns, dated: list[int]) -> Part:
         grid = parse_block(sheet, cells, whole=family(name) in COUNTS)
         tables.append(melted(rows[names == name], dates, name, grid, cells.index))
     stated = names_a_period(sheet.header[dated[0]], bool(sheet.hints.weeks))
-    clues = Clues(dict.fromkeys(names, ""), STATED if stated else None, (), columns.others(dated))
+    clues = Clues(
+        dict.fromkeys(names, ""),
+        STATED if stated else None,
+        (),
+        columns.others(dated),
+        origins=columns.origins,
+    )
     return own_part(sheet, places, pd.concat(tables), clues)
 
 

@@ -33,6 +33,15 @@ LAYOUTS = {
     "with others": (wide(n_local=LOCAL, imported_cases=IMPORTED, deaths=0, rain=1.5), {}),
     "beside cases": (wide(cases=ALL, imported=IMPORTED), {}),
     "all three": (wide(cases=ALL, local=LOCAL, imported=IMPORTED), {}),
+    "with their total": (wide(local=LOCAL, imported=IMPORTED, total=ALL), {}),
+    "of a disease": (wide(dengue_local=LOCAL, dengue_imported=IMPORTED), {}),
+    "beside a disease": (wide(malaria_cases=ALL, imported_malaria_cases=IMPORTED), {}),
+    "dates across": (
+        pd.DataFrame([LOCAL, IMPORTED], columns=DATES.strftime("%Y-%m-%d"))
+        .assign(origin=["local", "imported"], region="all")
+        .iloc[:, np.r_[-2 : len(DATES)]],
+        {},
+    ),
     "the rest": (wide(cases=ALL, local_cases=LOCAL), {}),
     "said to be local": (wide(cases=LOCAL, imported=IMPORTED), {"columns": {"local": "cases"}}),
     "own headers": (wide(a=LOCAL, b=IMPORTED), {"columns": {"local": "a", "imported": "b"}}),
@@ -92,6 +101,12 @@ def test_an_origin_sees_only_the_imported_cases_that_were_reported_by_then():
     data = epibase.read(rows.assign(report_date=rows["onset_date"] + late), line_list=True)
     known = data.until(DATES[20]).daily("imported")["all"][DATES[0] :]
     assert known.tolist() == [*IMPORTED[:18], 0, 0, 0]
+
+
+def test_an_edition_that_lacks_an_origin_does_not_set_it_to_zero():
+    rows = {"date": DATES[0], "as_of": DATES[[0, 0, 1]], "origin": ["local", "imported", "local"]}
+    with pytest.raises(InputError, match="lacks one of them on 2023-05-01"):
+        epibase.read(pd.DataFrame(rows | {"cases": [5, 2, 6]}))
 
 
 def test_a_named_column_that_says_neither_is_refused():

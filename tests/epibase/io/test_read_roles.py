@@ -138,6 +138,12 @@ def test_a_disease_that_is_picked_needs_no_word_for_cases():
     assert values_of(epibase.read(bare, where={"metric": "Influenza"}), "cases") == FLU
 
 
+def test_diseases_that_are_counted_together_are_named():
+    rows = pd.DataFrame({"date": WEEKS, "pathogen": ["RSV", "RSV", "hMPV", "RSV"]})
+    assert "--where pathogen=RSV" in warnings_of(epibase.read(rows, line_list=True))
+    assert not warnings_of(epibase.read(DISEASES.iloc[:, :2].assign(tests=900, pathogen="SARS")))
+
+
 def test_ties_and_double_roles_are_refused():
     with pytest.raises(InputError, match=r"more than one column for flow.*flow=visitors"):
         epibase.read_flows(pd.DataFrame(PAIRS | {"visitors": [1, 2], "commuters": [3, 4]}))

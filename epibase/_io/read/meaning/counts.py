@@ -77,7 +77,7 @@ def own_part(
         table = up_to_last_report(sheet, table, given)
     merged = partial(without_duplicates, sheet, places=places, others=clues.others, kind=kind)
     if clues.origins is not None and given and family(given[0]) == "cases" and kind == COUNT:
-        table = summed_over_origins(sheet, table, clues.origins, merged)
+        table = summed_over_origins(sheet, table, clues.origins, merged, triangle=clues.triangle)
         clues = replace(clues, headers=dict.fromkeys(forms("imported"), "") | {**clues.headers})
     else:
         table, headers = with_all_cases(sheet, merged(table), clues.headers)

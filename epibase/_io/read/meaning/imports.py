@@ -12,6 +12,7 @@ from epibase._io.cells.headers import family, forms, meaning
 from epibase._io.cells.hints import ChoiceNeeded, pair
 from epibase._io.cells.sheet import Sheet
 from epibase._io.read.meaning.cumulative import falls_often
+from epibase._io.read.meaning.triangle import holds_additions
 from epibase._io.read.part import PART_KEYS
 
 # Of the dates with imported cases, this share may have more of them than cases by a slip.
@@ -33,10 +34,13 @@ def summed_over_origins(
     table: pd.DataFrame,
     origins: pd.Series,
     merged: Callable[[pd.DataFrame], pd.DataFrame],
+    *,
+    triangle: bool,
 ) -> pd.DataFrame:
     """One row for each place and date, from rows that are each of one of the `origins`.
 
-    `merged` settles the rows that repeat within one origin.
+    `merged` settles the rows that repeat within one origin. Reports of a `triangle` may hold only
+    what they add.
     """
     keys = [key for key in PART_KEYS if key in table]
     counts = [name for name in table if family(name) in COUNTS]
@@ -53,13 +57,23 @@ def summed_over_origins(
     counts = [name for name in table if family(name) in COUNTS]
     groups = table.groupby(keys, dropna=False)
     if lacking := int((groups.size() < len(parts)).sum()):
-        totals = any(map(_is_total, cases)) or sheet.hints.cumulative
-        if totals and groups.size().groupby("place").diff().lt(0).any():
+        # A total that is not repeated has not fallen to zero.
+        totals = any(map(_is_total, cases)) or (sheet.hints.cumulative and not triangle)
+        within = ["place"] if totals else ["place", "date"]
+        lost = groups.size().groupby(within).diff().lt(0)
+        if lost.any() and not (
+            triangle
+            and not totals
+            and holds_additions(sheet, max(parts, key=len), cases[0], "cases")
+        ):
             raise InputError(
-                f"{sheet.label} has running totals of local and of imported cases, but "
-                f"{lacking:,} dates lack one of them. Add those rows."
+                f"{sheet.label} has totals so far of local and of imported cases, but lacks one of "
+                f"them on {lost.idxmax()[1]:%Y-%m-%d}. Give a row for each."
             )
-        sheet.warn(f"{lacking:,} dates have no row for some origin, which is read as no cases.")
+        sheet.warn(
+            f"an origin with no row is read as having no cases, on {lacking:,} of "
+            f"{groups.ngroups:,} dates."
+        )
     sheet.hints.used.add("duplicates")
     complete = groups[counts].count().eq(groups.size(), axis="index")
     return groups.first().assign(**groups[counts].sum().where(complete)).reset_index()
@@ -101,7 +115,9 @@ def with_all_cases(
             "totals, so they cannot be added up. Give both as new cases, or both as totals."
         )
     name = local.replace("local", "cases")
-    sheet.warn(f"the cases are the sum of {said[local]} and {said[imported]}.")
+    halves = int((table[local].isna() != table[imported].isna()).sum())
+    gaps = f" They are unknown on the {halves:,} dates on which one is empty; for none, write 0."
+    sheet.warn(f"the cases are the sum of {said[local]} and {said[imported]}.{gaps * bool(halves)}")
     return table.assign(**{name: table[local] + table[imported]}), {**headers, name: "cases"}
 
 

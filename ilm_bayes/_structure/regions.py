@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -88,6 +89,13 @@ class Regions(Stored):
         """
         table = epibase.read_regions(source, **reading)
         given = None if distances is None else epibase.read_distances(distances, **reading)
+        # An entry of `columns` is idle only if neither table has a use for it.
+        told = [frame.attrs["warnings"] for frame in (table, given) if frame is not None]
+        for warning in told[0]:
+            if "changed nothing" in warning and any(
+                x.startswith(warning.partition(":")[0]) for x in told[-1]
+            ):
+                warnings.warn(warning, stacklevel=2)
         return regions_from_tables(table, given, density_adjusted, min_distance)
 
     def select(self, names: Iterable[str]) -> Regions:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Unpack
 
 import numpy as np
@@ -38,8 +39,13 @@ def one_sheet(source: Source, keywords: Keywords) -> tuple[Sheet, Walk]:
     return sheets[0], walk
 
 
-def with_record(frame: pd.DataFrame, walk: Walk) -> pd.DataFrame:
-    """The frame with the walk's `notes`, `warnings` and `sources` as its `attrs`."""
+def with_record(frame: pd.DataFrame, walk: Walk, *, aloud: bool = True) -> pd.DataFrame:
+    """The frame with the walk's `notes`, `warnings` and `sources` as its `attrs`.
+
+    Models read such tables themselves and keep no `attrs`, so the warnings are also given `aloud`.
+    """
+    for warning in walk.warned() if aloud and not walk.hints.shared else ():
+        warnings.warn(warning, stacklevel=3)
     # One set of keywords often serves the cases and the regions, so a stray entry is no error.
     walk.notes += [] if walk.hints.shared else idle_columns(walk.hints)
     frame.attrs = {"notes": walk.told(), "sources": walk.digests, "warnings": walk.warned()}

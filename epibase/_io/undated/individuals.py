@@ -23,7 +23,7 @@ from epibase._io.cells.roles import (
     row_numbers,
 )
 from epibase._io.cells.sheet import Sheet, texts
-from epibase._io.cells.sources import Source, Walk
+from epibase._io.cells.sources import Source
 from epibase._io.undated.geography import one_sheet, with_record
 from epibase._io.undated.pairs import check_pairs, read_pairs
 
@@ -104,7 +104,7 @@ def read_individuals(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFra
         table[name] = _as_answered(roles, name, i, table[name])
     _warn_of_a_code_for_never(sheet, known["infected"], table["infected"])
     walk.notes += [] if sheet.hints.shared else review(sheet.hints, spare=())
-    return _with_record(table, walk, [sheet.where(line) for line in cells.index])
+    return _with_places(with_record(table, walk, aloud=False), sheet, cells.index)
 
 
 def _known_columns(roles: Roles) -> tuple[dict[str, int], list[int]]:
@@ -129,6 +129,7 @@ def _known_columns(roles: Roles) -> tuple[dict[str, int], list[int]]:
     left_out = [
         known.pop(name) for name in one_pair_of_coordinates(sheet, known, roles.chosen, "x")
     ]
+    left_out += [i for name in _TIMES for i in _answers(roles, name)]
     return {name: known[name] for name in _HEADERS if name in known}, [*numbering, *left_out]
 
 
@@ -217,9 +218,8 @@ def _values(sheet: Sheet, name: str, cells: pd.DataFrame, words: pd.Series) -> n
     return np.asarray(parse_columns(sheet, cells).popitem()[1], float)
 
 
-def _with_record(table: pd.DataFrame, walk: Walk, places: list[str]) -> pd.DataFrame:
-    table = with_record(table, walk)
-    table.attrs["places"] = tuple(places)
+def _with_places(table: pd.DataFrame, sheet: Sheet, lines: pd.Index) -> pd.DataFrame:
+    table.attrs["places"] = tuple(map(sheet.where, lines))
     return table
 
 
@@ -236,5 +236,4 @@ def read_contacts(source: Source, **keywords: Unpack[Keywords]) -> pd.DataFrame:
     sheet, walk = one_sheet(source, keywords)
     table = read_pairs(sheet, sheet.cells(), "weight", ["weight", "flow"], optional=True)
     check_pairs(sheet, table, "contact")
-    places = [sheet.where(line) for line in table.index]
-    return _with_record(table.reset_index(drop=True), walk, places)
+    return _with_places(with_record(table.reset_index(drop=True), walk), sheet, table.index)

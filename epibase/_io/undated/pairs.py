@@ -42,6 +42,8 @@ def read_pairs(
     for end in _ENDS:
         if (i := roles.find(end, labels=True)) is None:
             raise lacking(sheet, end)
+        for line in cells.index[texts(cells[i]) == ""][:1]:
+            raise InputError(f"{sheet.where(line, i)} is empty. Give a name, or leave the row out.")
         ends[end] = i
     column = roles.find(role) if optional or role in roles.chosen else None
     keys = {*ends.values(), *roles.usual["from"], *roles.usual["to"], *row_numbers(sheet, cells)}

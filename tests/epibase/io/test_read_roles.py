@@ -11,6 +11,8 @@ import pytest
 import epibase
 from epibase import InputError
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*says otherwise")
+
 TIMES = [1, 3, np.nan, 2, np.nan, 5]
 FARMS = pd.DataFrame({"id": list("abcdef"), "x": [0.0, 4, 1, 3, 9, 2], "y": 1.5, "infected": TIMES})
 WEEKS = pd.date_range("2024-01-06", periods=4, freq="7D")

@@ -48,6 +48,14 @@ def test_an_entry_that_no_file_takes_is_told(towns, capsys):
         towns("deaths=visitor")
 
 
+def test_python_hears_of_the_tables_that_a_model_reads_itself():
+    table = pd.DataFrame({"region": ["A", "B"], "population": 90, "pop": 9, "x": [0, 3], "y": 0})
+    with pytest.warns(UserWarning, match="and not 'pop'"):
+        ilm_bayes.ILM(table)
+    with pytest.warns(UserWarning, match="population=popp changed nothing"):
+        ilm_bayes.Regions.read(table.drop(columns="pop"), columns={"population": "popp"})
+
+
 def test_any_category_and_a_network_under_its_own_headers(run_cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     x, y = np.divmod(np.arange(64), 8)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -21,6 +22,8 @@ _REACH = {1: 60, 7: 12}
 _FEWEST_EDITIONS = 4
 # The share of all revision that may come after the longest delay, unless that is stated.
 _NEGLIGIBLE = 0.005
+# Cases that come far later than all others are ignored, up to this share of the late ones.
+_STRAGGLERS = 0.02
 # Reports are still coming if the last quarter of the delays seen brings this share of a total.
 _STILL_COMING = 0.03
 # A stated longest delay is too short if this share of the cases came later, among so many dates.
@@ -136,11 +139,27 @@ def _end_of_revisions(whole: Triangle, reach: int) -> int:
     """The last delay with a revision; if they go on and on, that after which few are left."""
     # A change after a gap between editions may have come at the gap's first delay.
     changed = np.abs(whole.changes[:, 1:]) > 0
-    last = int(whole.latest_delay[:, :-1][changed].max(initial=-1)) + 1
-    if last <= reach:
-        return last
+    delays = whole.latest_delay[:, :-1][changed] + 1
+    if (last := int(delays.max(initial=0))) <= reach:
+        cases = np.abs(whole.changes[:, 1:][changed])
+        return _before_stragglers(whole, delays, cases) if whole.counts else last
     so_far = whole.revision_by_delay[: reach + 1].cumsum()
     return int(np.argmax(so_far >= (1 - _NEGLIGIBLE) * so_far[-1]))
+
+
+def _before_stragglers(whole: Triangle, delays: np.ndarray, cases: np.ndarray) -> int:
+    """The last of these delays, but for a few cases such as an index case that was found late.
+
+    They took over twice as long as any other, or longer than other cases have been followed.
+    """
+    followed = np.nansum(whole.reported[:, None] * np.isfinite(whole.changes), axis=(0, 2))
+    seen = np.unique(delays)
+    for delay, following in itertools.pairwise(seen):
+        later = cases[delays > delay].sum()
+        apart = following > 2 * delay + 1 or followed[following] <= later
+        if apart and later <= _STRAGGLERS * cases.sum():
+            return int(delay)
+    return int(seen.max(initial=0))
 
 
 def _stated_end(whole: Triangle, max_delay: int, *, learned: bool) -> int:

@@ -21,6 +21,7 @@ _PULL_WEEKDAY = 0.1
 _PULL_REGION = 3.0
 # By the days of a period: the final dates that help to set the trend.
 _TREND_PERIODS = {1: 42, 7: 8}
+_FEWEST_CASES = 3
 _LEAST_SHARE = 1e-3
 # So many regions, times all their past editions, fit in memory with ease.
 _AT_ONCE = 20
@@ -98,7 +99,9 @@ def _shares(
         weights = 0.5 ** ((usable.any(axis=2).cumsum(axis=1) - 1) / _MEMORY[step])
         terms = np.stack([np.where(usable, then, 0).clip(0), usable * final[:, d + 1 :], usable])
         part, whole, seen = np.einsum("ea,xear->xer", weights, terms)
-        pooled = _pulled(part.sum(1), whole.sum(1), usual[:, d + 1].mean(1), _TINY)[:, None]
+        # A case or two, such as an index case that was found late, cannot speak for all dates.
+        doubt = cases * (whole.sum(1) < _FEWEST_CASES) + _TINY
+        pooled = _pulled(part.sum(1), whole.sum(1), usual[:, d + 1].mean(1), doubt)[:, None]
         typical = whole / np.maximum(seen, _TINY)
         usual[:, d] = _pulled(part, whole, pooled, cases + _PULL_REGION * typical + _TINY)
         evidence[:, d] = whole + np.minimum(whole.sum(1, keepdims=True) - whole, cases)

@@ -91,17 +91,31 @@ def report_column(columns: Columns) -> int | None:
     dated = day_columns(columns)
     reports = [i for i in dated if _REPORT.search(words(columns.sheet.header[i]))]
     events = [i for i in dated if i not in reports]
-    if len(reports) != 1 or not events or reports[0] in columns.chosen:
+    if len(reports) != 1 or reports[0] in columns.chosen:
+        return None
+    periods = [] if events else _periods_of_cases(columns, reports[0])
+    if not (events := events or periods):
         return None
     if columns.sheet.hints.line_list:
         return reports[0]
-    if columns.names[reports[0]] == "date" and all(columns.names[i] != "date" for i in events):
+    unnamed = not periods and all(columns.names[i] != "date" for i in events)
+    if columns.names[reports[0]] == "date" and unnamed:
         return None
     # A triangle has several reports for a date, and several dates in a report.
     event = next((i for i in events if columns.names[i] == "date"), events[0])
     pairs = columns.cells[[*columns.naming, event, reports[0]]].drop_duplicates()
     revised = pairs.duplicated([*columns.naming, event]).mean() > 1 - _MOSTLY
     return reports[0] if revised else None
+
+
+def _periods_of_cases(columns: Columns, report: int) -> list[int]:
+    """The columns of weeks or months that are not just those in which the reports lie."""
+    found = []
+    for i, name in enumerate(columns.names[:_SEARCHED_COLUMNS]):
+        if name in (None, "date", "week", "month") and _of_periods(columns.cells[i]):
+            pairs = columns.cells[[i, report]].drop_duplicates()
+            found += [i] if pairs.duplicated([report]).mean() > 1 - _MOSTLY else []
+    return found
 
 
 def find_dates(columns: Columns) -> Dating | None:

@@ -143,6 +143,7 @@ def test_editions_that_end_two_days_early_keep_their_last_date(editions):
     ("column", "day", "warning"),
     [
         ("report_date", "2024-02-23", "one report, on line 202, lies 12 days after all others"),
+        ("report_date", "2024-02-13", "one report, on line 202, lies 2 days after all others"),
         ("report_date", "2025-01-24", "one report, on line 202, lies 348 days after all others"),
         ("date", "2024-03-21", "line 202, whose date 2024-03-21 lies after the last report"),
     ],
@@ -168,6 +169,25 @@ def test_nor_does_it_in_a_triangle(column):
     assert last_week(data)[0] == MONDAY + 41 * DAY
 
 
+@pytest.mark.parametrize("model", ["chain-ladder", "bayes"])
+@pytest.mark.parametrize(("days", "early"), [(42, 40), (14, 8)])
+def test_one_case_long_before_all_others_does_not_set_the_delay(model, days, early):
+    cases = cut(simulated(days))
+    cases.loc[len(cases)] = [MONDAY - early * DAY, MONDAY + 7 * DAY]
+    found = last_week(epibase.read(cases, line_list=True), model)[1]
+    assert found[0] < 70 < found[2] < 200 and found[1] == pytest.approx(70, rel=0.25)
+
+
+@pytest.mark.parametrize("layout", ["line list", "long"])
+def test_numbered_weeks_with_days_of_report_are_read_like_dated_ones(layout):
+    table, keywords = layouts(simulated(98), MONDAY + 93 * DAY, 7)[layout]
+    numbered = table.assign(week=table["week_start"].dt.strftime("%G-W%V"))
+    numbered = numbered.drop(columns="week_start")
+    date, found = last_week(epibase.read(numbered, weeks="iso", **keywords))
+    assert date == MONDAY + 90 * DAY
+    np.testing.assert_array_equal(found, last_week(epibase.read(table, **keywords))[1])
+
+
 def test_a_new_case_long_after_all_others_is_kept_with_a_warning():
     cases, late = cut(simulated(42)), MONDAY + 60 * DAY
     cases.loc[len(cases)] = [late, late + DAY]
@@ -180,7 +200,7 @@ def test_a_new_case_long_after_all_others_is_kept_with_a_warning():
 def test_the_last_reports_of_an_outbreak_that_dies_out_are_no_strays():
     for seed in range(20):
         rng = np.random.default_rng(seed)
-        onset = MONDAY + pd.to_timedelta(rng.gamma(4, 5, 500).astype(int), "D")
+        onset = MONDAY + pd.to_timedelta(rng.gamma(4, [2, 5][seed % 2], 500).astype(int), "D")
         delay = pd.to_timedelta(rng.lognormal(1, 0.8, 500).astype(int), "D")
         cases = pd.DataFrame({"date": onset, "report_date": onset + delay})
         assert "after all others" not in told(epibase.read(cases, line_list=True))

@@ -16,9 +16,11 @@ from epibase._io.cells.sheet import Sheet
 from epibase._io.read.meaning.periods import DAYS, spacing
 from epibase._io.read.meaning.triangle import seldom_fall
 
-# A gap between reports is suspect if so many rows were due in it, at the pace of so many days with
-# reports before it; and if it is twice as long as any among so many days with reports.
-_DUE_IN_GAP, _PACE_DAYS, _GAP_DAYS = 20, 7, 30
+# The pace of reports is that of so many days with any. A gap is compared with those among so many.
+_PACE_DAYS, _GAP_DAYS = 3, 30
+# A gap is suspect if so many rows were due in it, and it is so many times as long as those. It must
+# be longer still if the pace is below this share of its recent peak, as an outbreak may be ending.
+_DUE, _LONGER, _LONGER_IN_DECLINE, _STEADY = 15, 2, 10, 0.4
 # The rows after it are strays if they are at most this share of those due, and of all rows.
 _OF_DUE, _OF_ALL = 0.2, 0.1
 # With fewer rows on a day with reports an outbreak may just have ended, unless the year is wrong.
@@ -77,12 +79,15 @@ def _last_busy_day(reported: pd.Series) -> pd.Timestamp | None:
     """The day before the first suspect gap that has only strays after it."""
     rows = reported.value_counts().sort_index()
     gaps = rows.index.to_series().diff().dt.days
-    usual, following = gaps.rolling(_GAP_DAYS, min_periods=_PACE_DAYS).max(), gaps.shift(-1)
-    recent = rows.rolling(_PACE_DAYS).sum()
-    due = recent / gaps.rolling(_PACE_DAYS).sum() * (following - usual)
+    usual, following = gaps.rolling(_GAP_DAYS, min_periods=2 * _PACE_DAYS).max(), gaps.shift(-1)
+    last_days = rows.rolling(_PACE_DAYS).sum()
+    due = last_days / gaps.rolling(_PACE_DAYS).sum() * following
+    busy = last_days >= _BUSY * _PACE_DAYS
+    steady = busy & (last_days >= _STEADY * last_days.rolling(_GAP_DAYS, min_periods=1).max())
     after = rows.sum() - rows.cumsum()
-    suspect = (following > 2 * usual) & (due >= _DUE_IN_GAP)
-    suspect &= (recent >= _BUSY * _PACE_DAYS) | (following >= _WRONG_YEAR)
+    long = following >= np.where(steady, _LONGER, _LONGER_IN_DECLINE) * usual
+    suspect = long & (due >= _DUE)
+    suspect &= busy | (following >= _WRONG_YEAR)
     suspect &= (after <= _OF_DUE * due) & (after <= _OF_ALL * rows.sum())
     return suspect.idxmax() if suspect.any() else None
 

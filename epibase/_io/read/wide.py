@@ -165,11 +165,12 @@ def reports_across(columns: Columns, dating: Dating) -> dict[int, pd.Series]:
         return {i: pd.Series(day, dates.index) for i, day in reported}
     found = {i: m for i, text in enumerate(sheet.header) if (m := _DELAY.fullmatch(text.lower()))}
     delays = {i: int(m["delay"]) + bool(m["over"]) for i, m in found.items()}
+    delays = dict(sorted(delays.items(), key=lambda entry: entry[1]))
     if len(found) < 2 or list(delays.values()) != list(range(len(found))):
         return {}
     if not any(m["unit"] or (m["word"] or "x")[0] != "x" for m in found.values()):
         # Bare numbers may also be regions, but those have no empty corner.
-        corner = texts(columns.cells[max(found)])[dates.idxmax()]
+        corner = texts(columns.cells[list(delays)[-1]])[dates.idxmax()]
         if corner[:1].isdigit() and "reference" not in sheet.folded[dating.key]:
             return {}
     unit = next(iter(found.values()))["unit"]

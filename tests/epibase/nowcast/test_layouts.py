@@ -116,6 +116,13 @@ def test_delays_beside_weekly_dates_still_count_in_weeks_if_they_end_together_so
             assert "steps of 7 days" in told(epibase.read(table.reset_index()))
 
 
+def test_delays_may_stand_in_the_order_of_their_text():
+    table, _ = layouts(simulated(98), MONDAY + 93 * DAY, 7)["wide with zeros"]
+    assert sorted(table) != list(table)
+    found, expected = (last_week(epibase.read(x))[1] for x in (table[sorted(table)], table))
+    np.testing.assert_array_equal(found, expected)
+
+
 def test_a_triangle_that_was_followed_to_its_end_is_neither_padded_nor_extended():
     table = simulated(42).value_counts().unstack(fill_value=0).stack().rename("count").reset_index()
     data = epibase.read(table.query("0 <= (report_date - date).dt.days <= 9", engine="python"))

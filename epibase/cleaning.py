@@ -14,6 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from epibase._core.dates import as_date
 from epibase._core.errors import InputError, check_range
 from epibase._core.store import Stored
+from epibase._data.periods import runs
 from epibase._data.repairs import CleaningStep, Counts
 
 __all__ = [
@@ -34,11 +35,8 @@ __all__ = [
     "SpreadBatches",
 ]
 
-
-def _runs(mask: np.ndarray) -> list[tuple[int, int]]:
-    """Start and end (exclusive) of each stretch of True."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+# A weekday that is usually so many times its neighbours belongs to the rhythm of reporting.
+_WEEKLY_PEAK = 1.7
 
 
 def _mean(values: np.ndarray) -> float:
@@ -77,7 +75,7 @@ class ShareWithNext(Stored):
 
     def __call__(self, counts: Counts) -> np.ndarray:
         values = counts.values.copy()
-        for start, end in _runs(np.isnan(values)):
+        for start, end in runs(np.isnan(values)):
             if counts.step == 1 and end < len(values) and end - start <= self.longest:
                 values[start : end + 1] = values[end] / (end - start + 1)
         return values
@@ -141,7 +139,7 @@ class FillGaps(Stored):
 
     def __call__(self, counts: Counts) -> np.ndarray:
         values, week = counts.values.copy(), 7 // counts.step
-        for start, end in _runs(np.isnan(values)):
+        for start, end in runs(np.isnan(values)):
             levels = [_mean(values[max(start - week, 0) : start]), _mean(values[end : end + week])]
             known = [level for level in levels if not np.isnan(level)] or [0.0]
             values[start:end] = np.linspace(known[0], known[-1], end - start + 2)[1:-1]
@@ -166,7 +164,7 @@ class SpreadBatches(Stored):
     def __call__(self, counts: Counts) -> np.ndarray:
         raw, week = counts.values, 7 // counts.step
         values = raw.copy()
-        starts, ends = np.array(_runs(raw == 0), dtype=int).reshape(-1, 2).T
+        starts, ends = np.array(runs(raw == 0), dtype=int).reshape(-1, 2).T
         totals, known = np.r_[0, np.nancumsum(raw)], np.r_[0, np.cumsum(~np.isnan(raw))]
         batched = (ends - starts) * counts.step <= self.longest
         for span in (week, 4 * week):
@@ -219,7 +217,8 @@ class RedistributeSpikes(Stored):
 
     Attributes:
         dates: The spike dates of each region. By default spikes are detected: one or two
-            periods of at least `least` cases and over `factor` times the mean around them.
+            periods of at least `least` cases and over `factor` times the mean around them. A
+            peak that recurs every week is none, nor is the top of a sharp wave in weekly data.
         factor: How many times the mean around it a detected spike is.
         least: The fewest cases in a detected spike.
     """
@@ -230,8 +229,8 @@ class RedistributeSpikes(Stored):
 
     def __call__(self, counts: Counts) -> np.ndarray:
         values = counts.values.copy()
-        spikes = self._detect(values) if self.dates is None else self._named(counts)
-        for start, end in _runs(spikes):
+        spikes = self._detect(values, counts.step) if self.dates is None else self._named(counts)
+        for start, end in runs(spikes):
             level, earlier = np.round(_around(values, start, end)), values[:start]
             weights = np.nan_to_num(earlier).clip(min=0)
             excess = values[start:end].sum() - level * (end - start)
@@ -251,21 +250,46 @@ class RedistributeSpikes(Stored):
             spikes |= match
         return spikes
 
-    def _detect(self, values: np.ndarray) -> np.ndarray:
+    def _detect(self, values: np.ndarray, step: int) -> np.ndarray:
         spikes = np.zeros(len(values), dtype=bool)
         for start in np.flatnonzero(values >= self.least).tolist():
             for end in (start + 1, start + 2):
                 inside = start > 0 and end < len(values)
-                if inside and values[start:end].min() > max(
-                    self.factor * _around(values, start, end), self.least - 1
-                ):
+                if inside and self._stands_out(values, start, end, step):
                     spikes[start:end] = True
                     break
         return spikes
 
+    def _stands_out(self, values: np.ndarray, start: int, end: int, step: int) -> bool:
+        height, around = values[start:end].min(), _around(values, start, end)
+        if not height > max(self.factor * around, self.least - 1):
+            return False
+        if step == 7:
+            return bool(height > self.factor * _on_trend(values, start, end))
+        usual = _in_other_weeks(values, start, end)
+        return bool(not usual >= _WEEKLY_PEAK or height > self.factor * usual * around)
+
 
 def _around(values: np.ndarray, start: int, end: int) -> float:
     return _mean(np.r_[values[max(start - 3, 0) : start], values[end : end + 3]].clip(min=0))
+
+
+def _on_trend(values: np.ndarray, start: int, end: int) -> float:
+    """What the steeper of the two flanks would lead to: a sharp wave peaks within a week."""
+    flanks = values[:start][::-1][:2], values[end:][:2]
+    reached = [x[0] * np.fmax((x[0] + 1) / (max(x[-1], 0) + 1), 1) for x in flanks]
+    return float(np.nan_to_num(np.fmax(*reached)))
+
+
+def _in_other_weeks(values: np.ndarray, start: int, end: int) -> float:
+    """How many times the mean around them the same weekdays usually are, in the nearest weeks."""
+    ratios = [
+        values[start + days : end + days].min() / (_around(values, start + days, end + days) + 1)
+        for days in (-14, -7, 7, 14)
+        if start + days > 0 and end + days < len(values)
+    ]
+    known = [ratio for ratio in ratios if not np.isnan(ratio)]
+    return float(np.median(known)) if known else np.nan
 
 
 SIMLR: tuple[CleaningStep, ...] = (

@@ -11,6 +11,7 @@ import numpy as np
 from epibase import EpiData, Forecast, InputError
 from epibase._baselines import from_real_time, on_nowcast
 from epibase._core import DAY, MAX_DRAWS, Settings, check_range, child_rng, child_seed, some_of
+from epibase._data import without_origins
 from epibase._forecast import FitContext, Fitted, check_horizon, prepare
 from epibase.cleaning import CapDumps, CleaningStep, DropBacklog, NegativeToMissing, SpreadBatches
 from ilm_bayes._methods.nuts import Nuts
@@ -86,7 +87,7 @@ class ILMForecaster(Settings):
         Returns:
             A fitted model whose `forecast(horizon)` gives quantiles and sample paths.
         """
-        cleaned, context = prepare(data, self.cleaning, columns=["cases"])
+        cleaned, context = prepare(without_origins(data), self.cleaning, columns=["cases"])
         fits, groups, notes = [], [], []
         refused: dict[str, str] = {}
         for group in _groups(cleaned, self.pool):

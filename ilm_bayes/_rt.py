@@ -148,7 +148,9 @@ def _one_region(
     model = placeless_model(["region"], period, **intervals)
     unnamed = replace(outbreak, regions=("region",), origin="region")
     fit = Nuts(model, placeless_priors(), draws=draws).fit(unnamed, seed=seed)
-    shown = slice(int(np.argmax(spread_evenly(outbreak, outbreak.counts)[:, 0] > 0)), None)
+    cases = spread_evenly(outbreak, outbreak.counts)
+    cases = cases if outbreak._imported is None else cases + outbreak._imported
+    shown = slice(int(np.argmax(cases[:, 0] > 0)), None)
     reproduction, infectious = (
         x[:, shown, 0].reshape(-1, draws, len(outbreak.dates[shown]))
         for x in fit._reproduction_draws

@@ -72,6 +72,12 @@ def held(reports: np.ndarray, periods: np.ndarray) -> np.ndarray:
     return spread(reports * np.maximum(periods, 1), periods)
 
 
+def runs(mask: np.ndarray) -> list[tuple[int, int]]:
+    """Start and end (exclusive) of each stretch of True."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
 def usual_step(periods: np.ndarray) -> int:
     """7 if every report covers whole weeks, else 1."""
     reported = periods[periods > 0]

@@ -33,7 +33,8 @@ def hold_back(data: Data, outbreaks: Sequence[Outbreak], days: int) -> EpiData |
             "Hold back less."
         )
     if isinstance(data, Outbreak):
-        return replace(data, counts=data.counts[:kept], spans=data.spans[:kept])
+        imported = None if data._imported is None else data._imported[:kept]
+        return replace(data, counts=data.counts[:kept], spans=data.spans[:kept], _imported=imported)
     return data.until(whole.dates[-1] - days * DAY)
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from epibase import EpiData, revisions
-from ilm_bayes._model.outbreak import Outbreak, match_regions
+from ilm_bayes._model.observing import match_regions
+from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._structure.reporting import StillComing
 
 _ALLOWED_FOR = "The fit allows for the reports that are still to come, and for their uncertainty."

@@ -75,7 +75,7 @@ def lay(
     if exact:
         _check_infections(structure, outbreak)
     quiet = int(np.argmax(counts.any(axis=1)))
-    steady = structure.stops and not structure.imports and not exact
+    steady = structure.stops and not structure.imports and structure.arrivals is None and not exact
     quiet = min(quiet, steps - 2) if steady and quiet * outbreak.step >= _LEAST_QUIET_DAYS else 0
     noisy_steps = steps - 1 - quiet
     if isinstance(structure.transmission, Walk):
@@ -138,7 +138,7 @@ def _check_infections(structure: Structure, outbreak: Outbreak) -> None:
             f"{outbreak.regions[k]} has none of its own on {outbreak.dates[t]:%Y-%m-%d}. Set the "
             "start to the first date, or fit the counts as reports."
         )
-    if not outbreak.counts[0].any():
+    if not outbreak.counts[0].any() and structure.arrivals is None:
         raise InputError(
             f"Nobody is infected at the start, {outbreak.start:%Y-%m-%d}. Set the start to the "
             "date of the first infections."

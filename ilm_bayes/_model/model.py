@@ -13,8 +13,10 @@ from epibase import EpiData, InputError, read_regions
 from epibase import cleaning as presets
 from epibase._core import DateLike, Settings, as_date, check_choice, check_range
 from epibase.cleaning import CleaningStep
+from ilm_bayes._model.arrivals import arrivals_of
 from ilm_bayes._model.late import with_late_reports
-from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak, lay_out, reports_weekly
+from ilm_bayes._model.observing import lay_out, reports_weekly
+from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._model.weeks import notes_on_weeks, priors_in_days, weeks_are_harmless
 from ilm_bayes._simulator.job import Job
@@ -110,6 +112,7 @@ class ILM(Settings):
     reporting: Any = ()
     nowcast: bool = True
     _shares: np.ndarray | None = field(default=None, repr=False)
+    _arrivals: np.ndarray | None = field(default=None, repr=False)
     _step_is_unstated: bool = field(default=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -188,6 +191,7 @@ class ILM(Settings):
             self.reporting,
             by_frequency=(self.mixing or mixing) == "frequency",
             imports=self.imports,
+            arrivals=self._arrivals,
         )
 
     def _complete_priors(self, priors: Priors, steps: int) -> Priors:
@@ -298,6 +302,8 @@ class ILM(Settings):
             priors, notes = priors_in_days(priors, model._structure(outbreak.steps).parameters)
             outbreak = replace(outbreak, notes=tuple(dict.fromkeys([*outbreak.notes, *notes])))
         priors = priors.scaled_to(model, outbreak.steps)
+        arrivals = arrivals_of(outbreak, model._structure(outbreak.steps), priors)
+        model = replace(model, _arrivals=arrivals)
         if not priors.free and not model._structure(outbreak.steps).latents:
             raise InputError(
                 "Every parameter is fixed, so there is nothing to fit. Free at least one."

@@ -1,39 +1,25 @@
-"""Case data on the model's grid of steps and regions."""
+"""An outbreak: case data on the model's grid of steps and regions."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from epibase import EpiData, InputError
-from epibase._core import DAY, DateLike, Stored, as_date, some_of, summary_html
+from epibase._core import Stored, summary_html
 from epibase._data import (
-    ORIGINS,
-    OUTCOMES,
     from_table,
-    has_backlog,
     no_repairs,
-    report_spans,
-    require_counts,
 )
-from epibase.cleaning import CleaningStep
-from ilm_bayes._structure.regions import Regions
 from ilm_bayes._structure.reporting import StillComing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_STEPS = 2_000
-_FEWEST_DATES = 5
-_LEAD_DAYS = 14
-# A region with no case in the first week still gets this much of a start.
-_FEW_CASES = 0.5
-# At a sixfold growth a week, a week with so many cases follows one with none once in 60 times.
-_SUDDEN_WEEK = 25
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,7 +31,8 @@ class Outbreak(Stored):
         origin: Where the outbreak began.
         start: The date of step 0; a weekly step is dated by its last day.
         step: Days in a step.
-        counts: `[step, region]` cases; NaN where there is no report.
+        counts: `[step, region]` cases, but for those that the data call imported; NaN where there
+            is no report.
         spans: How many steps each report totals; 0 where there is none.
         notes: What was assumed.
         repairs: What cleaning changed.
@@ -62,6 +49,8 @@ class Outbreak(Stored):
     _covariates: Mapping[str, np.ndarray] = field(default_factory=dict, kw_only=True)
     _shares: np.ndarray | None = field(default=None, kw_only=True)
     _late: StillComing | None = field(default=None, kw_only=True)
+    # The imported cases, `[step, region]` and NaN where unknown, if `counts` leaves them out.
+    _imported: np.ndarray | None = field(default=None, kw_only=True)
     # Daily steps stand in for the data's weeks. Settings and predictions still count in weeks.
     _in_weeks: bool = field(default=False, kw_only=True)
 
@@ -142,200 +131,3 @@ def spread_evenly(outbreak: Outbreak, totals: np.ndarray) -> np.ndarray:
         span = outbreak.spans[t, k]
         even[..., t + 1 - span : t + 1, k] = totals[..., t, k, None] / span
     return even
-
-
-def lay_out(
-    data: EpiData,
-    regions: Regions,
-    step: int,
-    cleaning: Sequence[CleaningStep],
-    given_start: DateLike | None,
-    given_origin: str | None,
-    *,
-    covariates: Sequence[str] | None,
-    changes: bool,
-) -> Outbreak:
-    """Match regions, clean, and total each report over the steps that it covers.
-
-    `covariates` names the columns to lay out too, or is empty for all. If transmission `changes`,
-    an outbreak that is under way when the data begin starts in all regions.
-    """
-    _check_type(data)
-    whole = data
-    names, last = regions.names, data.origin
-    matched, notes = match_regions(names, data), list(data.notes)
-    if silent := [name for name in names if name not in matched]:
-        notes.append(f"No case data for {some_of(silent)}: modelled, but not observed.")
-    data = data.select(list(matched.values()))
-    cleaned = data.clean(cleaning, ["cases"])
-    daily = cleaned.daily("cases").loc[:last].reindex(columns=[matched.get(n) for n in names])
-    daily.columns = pd.Index(names)
-    _check_counts(daily, regions.population)
-
-    first_case = daily.index[(daily > 0).any(axis="columns")][0]
-    origin = given_origin or str(daily.loc[first_case:].head(3).sum().idxmax())
-    start = first_case - _LEAD_DAYS * DAY if given_start is None else as_date(given_start)
-    first_week = daily.loc[daily.first_valid_index() :].head(7).sum().to_numpy()
-    stated = given_origin is not None or given_start is not None
-    shares = None
-    if changes and not stated and np.count_nonzero(first_week) > 1:
-        shares = (first_week + _FEW_CASES) / (first_week + _FEW_CASES).sum()
-        notes.append("The outbreak is under way when the data begin, so it starts in all regions.")
-    elif given_origin is None and len(names) > 1:
-        notes.append(f"The outbreak is taken to begin in {origin}, which had the first cases.")
-    if given_start is None:
-        notes.append(f"No start was given, so it is {start:%Y-%m-%d}: two weeks before any case.")
-    steps = (last - start).days // step + 1
-    most = MAX_STEPS * max(min(map(data.step, matched.values())) // step, 1)
-    if not _FEWEST_DATES <= steps <= most:
-        raise InputError(
-            f"From the start {start:%Y-%m-%d} to the last date {last:%Y-%m-%d} is {steps} steps, "
-            f"and the ILM takes {_FEWEST_DATES} to {most:,}. Change the start or the step."
-        )
-    if (before := daily.loc[: start - DAY].sum().sum()) > 0:
-        notes.append(f"{before:,.0f} cases dated before the start are left out.")
-
-    days = pd.date_range(end=last, periods=steps * step, unit="ns")
-    values = daily.reindex(days).to_numpy(float, copy=True)
-    spans = np.zeros(values.shape, int)
-    for name, region in matched.items():
-        k = names.index(name)
-        periods = report_spans(data, region)
-        spans[:, k] = periods.reindex(days, fill_value=0)
-        first = periods.index[periods > 0][0]
-        covered = (days <= first) & (days > first - periods[first] * DAY)
-        late = first - periods[first] * DAY >= start
-        if has_backlog(data, region) and late and values[covered, k].sum() > 0:
-            values[covered, k] = np.nan
-            notes.append(f"{name}'s first running total is a backlog of unknown days: left out.")
-    if changes and (late_starters := _unknown_before_reporting(values, names)):
-        notes.append(
-            f"In {some_of(late_starters)}, a run of zeros is followed at once by more cases than "
-            "epidemic growth can explain. Reporting is taken to have begun then, and the zeros "
-            "as unknown."
-        )
-    if step == 7:
-        values = values.reshape(steps, 7, -1).sum(axis=1)
-        spans = np.ones(values.shape, int)
-    counts = np.where(spans > 0, values, np.nan)
-    for t, k in np.argwhere(spans > 1):
-        spans[t, k] = min(spans[t, k], t + 1)
-        counts[t, k] = values[t + 1 - spans[t, k] : t + 1, k].sum()
-    spans[np.isnan(counts)] = 0
-    if (dated := int(spans.any(axis=1).sum())) < _FEWEST_DATES or not np.nansum(counts) > 0:
-        raise InputError(
-            f"{some_of(matched)}: {np.nansum(counts):,.0f} cases on {dated} dates from the start "
-            f"on. The ILM needs cases and at least {_FEWEST_DATES} dates; give a longer series."
-        )
-    if np.nanmax(np.abs(counts - counts.round())) > 1e-6:
-        notes.append("Counts were rounded to whole numbers.")
-    first_step = days[step - 1]
-    laid = {}
-    for column in () if covariates is None else covariates or whole.columns:
-        if covariates or column not in OUTCOMES:
-            laid[column] = _covariate(whole, column, [matched.get(n, n) for n in names], days, step)
-    return Outbreak(
-        names,
-        origin,
-        first_step,
-        step,
-        counts.round(),
-        spans,
-        tuple(notes),
-        cleaned.repairs,
-        _covariates=laid,
-        _shares=shares,
-    )
-
-
-def _check_type(data: object) -> None:
-    if not isinstance(data, EpiData):
-        raise InputError(f"The data are a {type(data).__name__}; pass them through `read` first.")
-    require_counts(data, "The ILM")
-
-
-def _unknown_before_reporting(daily: np.ndarray, names: Sequence[str]) -> list[str]:
-    """Blank the zeros before a region's first cases, if those come too suddenly; name such regions.
-
-    A free course of transmission would otherwise explain the start of reporting by a burst of R.
-    """
-    changed = []
-    for name, cases in zip(names, daily.T, strict=True):
-        first = np.argmax(cases > 0)
-        if (cases[:first] == 0).any() and np.nansum(cases[first : first + 7]) >= _SUDDEN_WEEK:
-            cases[:first] = np.nan
-            changed.append(name)
-    return changed
-
-
-def _covariate(
-    data: EpiData, column: str, regions: Sequence[str], days: pd.Index, step: int
-) -> np.ndarray:
-    """`[step, region]`. A value holds until the next, and the first also before its date.
-
-    A region that has no values takes those of the region that contains it, or of the only one that
-    has any and no cases.
-    """
-    if column in OUTCOMES and column not in ORIGINS:
-        raise InputError(
-            f"{column!r} is an outcome, so it cannot drive transmission. Leave it out."
-        )
-    frame = data.daily(column).loc[: days[-1]].dropna(axis="columns", how="all")
-    only = frame.columns[0] if frame.shape[1] == 1 and frame.columns[0] not in regions else None
-    sources = []
-    for region in regions:
-        parent = data.regions["parent"].get(region)
-        source = next((name for name in (region, parent, only) if name in frame), None)
-        if source is None:
-            raise InputError(
-                f"{region} has no values of {column}. Add them, or leave {column} out."
-            )
-        sources.append(source)
-    daily = frame.ffill().reindex(days, method="ffill").bfill()[sources].to_numpy()
-    return daily.reshape(-1, step, len(regions)).mean(axis=1)
-
-
-def reports_weekly(data: EpiData, names: tuple[str, ...]) -> bool:
-    """Whether every one of these regions that has cases reports them by whole weeks."""
-    _check_type(data)
-    return all(data.step(region) == 7 for region in match_regions(names, data).values())
-
-
-def match_regions(names: tuple[str, ...], data: EpiData) -> dict[str, str]:
-    """The data's name for each of the model's regions that has cases."""
-    with_cases = data.having("cases")
-    if len(names) == 1 and len(data.targets) == 1:
-        return {names[0]: data.targets[0]}
-    matched = {}
-    for name in names:
-        try:
-            region = data.resolve(name)
-        except InputError:
-            continue
-        if region in with_cases:
-            matched[name] = region
-    if unplaced := [region for region in data.targets if region not in matched.values()]:
-        raise InputError(
-            f"The regions table lacks {some_of(unplaced)}, for which there are cases. Add the "
-            "rows, or pick the regions to fit (data.select, --region)."
-        )
-    return matched
-
-
-def _check_counts(daily: pd.DataFrame, population: np.ndarray) -> None:
-    if not (daily > 0).any(axis=None):
-        raise InputError(
-            f"There is no case in {some_of(daily.columns)}, so there is no outbreak to fit. "
-            "Give data that hold one."
-        )
-    for (name, cases), size in zip(daily.items(), population, strict=True):
-        if cases.min() < 0:
-            raise InputError(
-                f"{name} has a negative count on {cases.idxmin():%Y-%m-%d}. Correct it, or add "
-                "NegativeToZero to the cleaning steps."
-            )
-        if cases.sum() > size:
-            raise InputError(
-                f"{name} has {cases.sum():,.0f} cases among {size:,} people, and in the ILM nobody "
-                "is infected twice. Correct the population, or fit one wave (--origin DATE)."
-            )

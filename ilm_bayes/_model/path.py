@@ -28,6 +28,7 @@ class Course(NamedTuple):
     imported: Array  # hazard from outside
     pooled: Array  # steps that share their luck, over the excess variance of offspring
     few: Array  # bounds the luck where hardly any infections are expected
+    arriving: Array | None  # [step, region] people who were infected elsewhere
 
 
 class State(NamedTuple):
@@ -39,7 +40,15 @@ class State(NamedTuple):
 
 def begin(course: Course, first: Array) -> State:
     """The state after step 0, given its infections."""
-    return State(course.infectiousness * first, course.population - first)
+    sources = first if course.arriving is None else first + course.arriving[0]
+    return State(course.infectiousness * sources, course.population - first)
+
+
+def later_arrivals(course: Course, steps: int) -> Array | None:
+    """Those of so many steps after step 0."""
+    if course.arriving is None:
+        return None
+    return jnp.pad(course.arriving, ((0, steps + 1 - len(course.arriving)), (0, 0)))[1:]
 
 
 def hazard(course: Course, state: State) -> Array:
@@ -57,7 +66,7 @@ def luck_scale(course: Course, expected: Array) -> Array:
 
 
 def advance(
-    course: Course, state: State, level: Array, luck: Array, noisy: Array = 1.0
+    course: Course, state: State, level: Array, luck: Array, noisy: Array, arriving: Array | None
 ) -> tuple[State, Array]:
     """One step: the next state, and its new infections."""
     force = level * hazard(course, state) + course.imported
@@ -66,15 +75,15 @@ def advance(
     # exp(force) − 1 by its series, which keeps its digits at the 1e-8 of a large city.
     odds = force * (1 + force * (1 / 2 + force * (1 / 6 + force / 24)))
     new = state.susceptible * (odds / (1 + odds))
-    infectious = jnp.pad(state.infectious[1:], ((0, 1), (0, 0))) + course.infectiousness @ new[None]
+    sources = (new if arriving is None else new + arriving)[None]
+    infectious = jnp.pad(state.infectious[1:], ((0, 1), (0, 0))) + course.infectiousness @ sources
     return State(infectious, state.susceptible - new), new
 
 
 def infection_path(course: Course, first: Array, level: Array, luck: Array, noisy: Array) -> Array:
     """Infections `[step, region]`. The last three arguments have a row for each later step."""
-    later = lax.scan(
-        lambda state, row: advance(course, state, *row), begin(course, first), (level, luck, noisy)
-    )[1]
+    rows = level, luck, noisy, later_arrivals(course, len(level))
+    later = lax.scan(lambda state, row: advance(course, state, *row), begin(course, first), rows)[1]
     return jnp.concatenate([first[None], later])
 
 

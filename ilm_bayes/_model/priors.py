@@ -221,6 +221,11 @@ class Priors(Stored):
             values[name] = values[name] * self._to_unit_distance(values)
         return values
 
+    @property
+    def _medians(self) -> dict[str, np.ndarray]:
+        """Every parameter, with the free ones at the medians of their priors."""
+        return self._complete({name: self[name].quantile(0.5) for name in self.free}, ())
+
     def _stated(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """The free parameters as their priors state them: alpha1 at the reference distance."""
         stated = dict(values)

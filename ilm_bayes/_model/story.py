@@ -100,6 +100,7 @@ class Story:
             structure.import_hazard(p)[0, 0],
             self.layout.block / self._offspring_excess(p),
             _FEW_IF_STEADY if structure.stops else _FEW_IF_CHANGING,
+            structure.arriving(p),
         )
 
     def _offspring_excess(self, p: Values) -> Array:
@@ -140,7 +141,8 @@ class Story:
         age = np.arange(len(level))[:, None] - np.arange(len(level) + 1)
         within = (age >= 0) & (age < self.layout.window)
         history = course.infectiousness[age.clip(0, self.layout.window - 1), 0] * within
-        hazard = level * (history @ data.counts @ course.contact.T) + course.imported
+        sources = data.counts if course.arriving is None else data.counts + course.arriving
+        hazard = level * (history @ sources @ course.contact.T) + course.imported
         hazard = jnp.maximum(hazard, jnp.finfo(hazard.dtype).tiny ** 0.9)
         susceptible = (course.population - jnp.cumsum(data.counts, axis=0))[:-1]
         logits = hazard + jnp.log(-jnp.expm1(-hazard))

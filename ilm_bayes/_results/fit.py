@@ -40,6 +40,7 @@ _NO_COURSE = (
     "{} estimates the scale of the random walk or of the weekday effects, but not their values, "
     "so R by date is only that of the closest simulations. Use nuts for it."
 )
+_ONLY_LOCAL = "This forecast is of local cases alone, with imports going on at their latest rate."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -346,7 +347,8 @@ class ILMFit(Draws):
         """
         check_horizon(horizon)
         future = self._replicate(horizon * 7 // self.outbreak.step, True)[:, self.outbreak.steps :]
-        return _predictive.forecast(f"ilm-{self.method}", self.outbreak, future, self.notes)
+        notes = self.notes if self.outbreak._imported is None else (*self.notes, _ONLY_LOCAL)
+        return _predictive.forecast(f"ilm-{self.method}", self.outbreak, future, notes)
 
     def to_xarray(self) -> xr.DataTree:
         """The groups that ArviZ expects.

@@ -124,12 +124,10 @@ def by_region(
         p = structure.lift({name: x[rows] for name, x in values.items()}, batched=True)
         contact, new = structure.contact(p), infections[rows].astype(float)
         reproduction[rows] = structure.reproduction(p, contact, structure.level(p, contact), new)
-        window = min(structure.generation._longest(p, structure.frame), steps - 1)
-        weights = structure.generation._infectiousness(p, structure.frame, window)
+        if (arriving := structure.arriving(p)) is not None:
+            new = new + arriving
         # Step 0 has no infectious people yet, so its own infections stand in for them.
-        pressure = np.concatenate([new[:, :1], np.zeros_like(new[:, 1:])], axis=1)
-        for lag in range(1, window + 1):
-            pressure[:, lag:] += weights[..., lag - 1 : lag, :] * new[:, :-lag]
+        pressure = np.concatenate([new[:, :1], structure.infectious(p, new)[:, :-1]], axis=1)
         infectious[rows] = pressure / structure.generation._total(p)
     return reproduction, infectious
 

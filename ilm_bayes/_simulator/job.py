@@ -186,15 +186,19 @@ class Job:
         )
         contact = structure.contact(p)
         weights = generation._infectiousness(p, frame, generation._longest(p, frame))
+        level, outside = structure.level(p, contact), structure.import_hazard(p)
+        if (arriving := structure.arriving(p)) is not None:
+            visitors = structure.infectious(p, arriving)[..., :-1, :]
+            outside = outside + level * (visitors @ np.swapaxes(contact, -1, -2))
         return Spread(
             initial=_plain(p["initial_infected"], 1),
             origin=np.array(_rows(self.origins, first, last)),
             shares=self.shares,
             contact=_plain(np.swapaxes(contact, -1, -2), 3),
-            level=_plain(structure.level(p, contact), 3),
+            level=_plain(level, 3),
             infectiousness=_plain(weights, 2),
             recovery=_plain(1 / p["gamma"] if structure.geometric_period else np.zeros((1, 1)), 1),
-            imported=_plain(structure.import_hazard(p), 1),
+            imported=_plain(outside, 3),
             guide=np.array(_rows(self.guide, first, last), np.float32, order="C"),
         )
 

@@ -35,7 +35,7 @@ class Spread(NamedTuple):
     level: np.ndarray  # [epidemic, step, region or 1]
     infectiousness: np.ndarray  # [epidemic, age]
     recovery: np.ndarray  # [epidemic] chance a step, if the period is geometric; else 0
-    imported: np.ndarray  # [epidemic] hazard from outside
+    imported: np.ndarray  # [epidemic, step or 1, region or 1] hazard from outside
     guide: np.ndarray  # [epidemic, step, region] expected infections, in place of equation 2
 
 
@@ -139,10 +139,11 @@ def _infect(
     weights, recovery, imported = (
         spread.infectiousness[row(spread.infectiousness, i)],
         at(spread.recovery, i),
-        at(spread.imported, i),
+        spread.imported[row(spread.imported, i)],
     )
     pressure, hazard, guided = work[0], work[1], spread.guide.shape[1]
-    last = steps - 1 if imported > 0 else max(_steps_of_transmission(level), guided - 1)
+    is_open = _steps_of_transmission(imported) > 0
+    last = steps - 1 if is_open else max(_steps_of_transmission(level), guided - 1)
     for k in range(regions):
         pressure[k] = 0.0
     for t in range(last):
@@ -160,7 +161,9 @@ def _infect(
                 following[k], state = binomial(susceptible[k], chance, state)
         else:
             for k in range(regions):
-                hazard[k] = cell(level, t, k) * hazard[k] + imported
+                hazard[k] *= cell(level, t, k)
+            for k in range(regions if is_open else 0):
+                hazard[k] += cell(imported, t, k)
             for k in range(regions):
                 following[k], state = infections(susceptible[k], hazard[k], state)
         for k in range(regions):

@@ -73,7 +73,7 @@ def _infect(
         hazard = 0.0
         for j in range(len(new)):
             hazard += pressure[j] * contact[j, k]
-        hazard = cell(level, t, k) * hazard + at(spread.imported, i)
+        hazard = cell(level, t, k) * hazard + cell(spread.imported[row(spread.imported, i)], t, k)
         new[k], state = infections(np.int64(own[k, _SUSCEPTIBLE]), hazard, state)
     return state
 

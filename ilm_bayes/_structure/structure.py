@@ -47,6 +47,8 @@ class Structure:
     Attributes:
         by_frequency: Whether a person's contacts are as many in a small region as in a large one.
         imports: Whether infections also come from outside.
+        arrivals: Cases that are known to be imported, `[step, region]` by their step of infection.
+            The last row holds from then on.
     """
 
     frame: Frame
@@ -57,6 +59,7 @@ class Structure:
     reporting: tuple[ReportingPart, ...]
     by_frequency: bool
     imports: bool
+    arrivals: np.ndarray | None = None
 
     @property
     def stops(self) -> bool:
@@ -226,6 +229,22 @@ class Structure:
         """The hazard from outside, which is the same for everyone."""
         total = float(self.frame.regions.population.sum())
         return p["import_rate"] / total if self.imports else np.zeros((1, 1))
+
+    def arriving(self, p: Values) -> Array | None:
+        """`[…, step, region]`: the infections behind the imported cases, reported or not."""
+        if self.arrivals is None:
+            return None
+        rows = np.arange(self.frame.steps).clip(max=len(self.arrivals) - 1)
+        return self.arrivals[rows] / (p["p_report"].mean(axis=-1, keepdims=True) + 1e-9)
+
+    def infectious(self, p: Values, infections: np.ndarray) -> np.ndarray:
+        """`[…, step, region]`: the infectiousness at the end of each step, in NumPy."""
+        window = min(self.generation._longest(p, self.frame), self.frame.steps)
+        weights = self.generation._infectiousness(p, self.frame, window)
+        total = weights[..., :1, :] * infections
+        for age in range(1, window):
+            total[..., age:, :] += weights[..., age : age + 1, :] * infections[..., :-age, :]
+        return np.asarray(total)
 
     def report_odds(self, p: Values) -> Array:
         """`[…, step or 1, 1]`: the factor on the odds of a report, by step of infection."""

@@ -21,6 +21,7 @@ from numpyro import handlers
 from numpyro.infer.util import log_density
 
 from ilm_bayes._methods.gradient import steering
+from ilm_bayes._model.arrivals import moved_back
 from ilm_bayes._model.layout import Observations
 from ilm_bayes._model.outbreak import Outbreak, spread_evenly
 from ilm_bayes._model.path import Course, infection_path, spectral_radius
@@ -109,17 +110,12 @@ class Reparameterisation:
             # No infection can follow the stop, so earlier values have no posterior mass.
             last, row = np.flatnonzero(data.counts.any(axis=1))[-1], self.free.index("t_stop")
             bounds[row, 0] = max(bounds[row, 0], last - 1.0)
-        middle = priors._complete({name: priors[name].quantile(0.5) for name in self.free}, ())
+        middle = priors._medians
         delay, _ = self._timing(middle)
         known = 1.0 * (spread_evenly(outbreak, 1.0 * (outbreak.spans > 0)) > 0)
-        seen = np.array(
-            [delay[: len(known) - t] @ known[t : t + len(delay)] for t in range(len(known))]
-        )
+        seen = moved_back(known, delay)
         # A first guess of the infections: each report, spread back over the steps before it.
-        even = spread_evenly(outbreak, data.counts)
-        guess = np.array(
-            [delay[: len(even) - t] @ even[t : t + len(delay)] for t in range(len(even))]
-        )
+        guess = moved_back(spread_evenly(outbreak, data.counts), delay)
         guess = (guess + _FEW_CASES / layout.block) / np.maximum(seen, _LEAST_SEEN)
         typical = (data.counts**2).sum() / max((data.counts * data.spans).sum(), 1)
         return Inputs(

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from ilm_bayes._model.path import Course, State, advance, begin, hazard, luck_scale
+from ilm_bayes._model.path import Course, State, advance, begin, hazard, later_arrivals, luck_scale
 from ilm_bayes._structure.part import Array
 
 # Added to the expected infections before the logarithm, for regions that nothing has reached.
@@ -129,7 +129,7 @@ def steer(
     def one_block(
         carry: tuple[State, Array, Array], row: tuple[Array, ...]
     ) -> tuple[tuple[State, Array, Array], tuple[Array, ...]]:
-        (state, knot, deviation), (target, noise, u_shared, u_regional, u_luck) = carry, row
+        (state, knot, deviation), (target, noise, u_shared, u_regional, u_luck) = carry, row[:-1]
         now, steady = (
             knot + deviation,
             state.susceptible * hazard(course, state) * jnp.exp(-walk.log_r0),
@@ -156,7 +156,9 @@ def steer(
 
         knot, deviation = knot + walk.shared_scale * step, deviation + walk.regional_scale * steps
         level = jnp.exp(now + walk.progress[:, None] * (knot + deviation - now) - walk.log_r0)
-        state, new = lax.scan(lambda state, row: advance(course, state, row, lucky), state, level)
+        state, new = lax.scan(
+            lambda state, x: advance(course, state, x[0], lucky, 1.0, x[1]), state, (level, row[-1])
+        )
         return (state, knot, deviation), (
             new,
             step,
@@ -167,7 +169,9 @@ def steer(
         )
 
     start = begin(course, first), walk.log_r0, jnp.zeros_like(first)
-    rows = target, noise, shared, regional, luck
+    arriving = later_arrivals(course, len(luck) * len(walk.progress))
+    by_block = None if arriving is None else arriving.reshape(len(luck), -1, len(first))
+    rows = target, noise, shared, regional, luck, by_block
     new, step, steps, lucky, log_jacobian, missed = lax.scan(one_block, start, rows)[1]
     infections = jnp.concatenate([first[None], new.reshape(-1, len(first))])
     return Steered(infections, step, steps, lucky, log_jacobian.sum(), ahead.aim - missed)

@@ -268,6 +268,8 @@ class NeuralPosterior(Stored):
                 f"these data have {outbreak.steps} from {outbreak.origin}, or other gaps. Train "
                 "one for them."
             )
+        if not _same(outbreak._imported, pattern._imported):
+            raise InputError("The network was trained for other imported cases. Train a new one.")
         outbreak = replace(outbreak, _in_weeks=pattern._in_weeks)
         return replace(self._coordinates.model, start=outbreak.start), outbreak
 
@@ -277,6 +279,12 @@ class NeuralPosterior(Stored):
 
     def __repr__(self) -> str:
         return f"NeuralPosterior({self.method.simulations:,} simulations; {self.seconds:.0f} s)"
+
+
+def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return np.array_equal(one, other, equal_nan=True)
 
 
 def _learn(

@@ -14,7 +14,7 @@ from ilm_bayes._checks.verdict import Check, judged
 MOST_RHAT, LEAST_ESS, _LEAST_BFMI = 1.01, 400, 0.3
 # The worst of hundreds of values is worse by chance alone, though each is as well sampled.
 MOST_RHAT_OF_MANY, LEAST_ESS_OF_MANY = 1.02, 200
-_MOST_DIVERGENT = 0.01
+MOST_DIVERGENT = 0.01
 # A tree that is cut short is still a valid step, so it matters only if it is the rule.
 _MOST_CUT_SHORT = 0.5
 _LEAST_INDEPENDENT_DRAWS = 100
@@ -94,15 +94,23 @@ def chain_checks(
     return rows
 
 
+def divergences(statistics: Mapping[str, np.ndarray]) -> tuple[int, int]:
+    """The transitions that diverged, and all of them, those that were thinned away included."""
+    kept = np.asarray(statistics["diverging"])
+    divergent = np.sum(statistics.get("divergences", kept))
+    return int(divergent), int(np.sum(statistics.get("transitions", kept.size)))
+
+
 def hamiltonian_checks(statistics: Mapping[str, np.ndarray]) -> list[Check]:
     """Divergences, tree depth and energy, as far as NUTS's statistics are there."""
     rows = []
-    if (diverging := statistics.get("diverging")) is not None:
+    if "diverging" in statistics:
+        divergent, transitions = divergences(statistics)
         rows.append(
             judged(
                 "divergences",
-                np.mean(diverging) < _MOST_DIVERGENT,
-                f"{np.sum(diverging)} of {np.size(diverging):,} transitions diverged.",
+                divergent < MOST_DIVERGENT * transitions,
+                f"{divergent:,} of {transitions:,} transitions diverged.",
                 "Part of the posterior may be missed. Raise target_accept.",
             )
         )

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import inspect
 import time
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 from epibase import InputError
@@ -58,12 +59,16 @@ def common_ground(
     return found[0], Priors() if found[1] is None else found[1]
 
 
-def _identity(setting: Stored) -> object:
+def _identity(setting: Any) -> object:
+    """Equal for settings with the same content. A user's function equals only itself."""
     try:
         return fingerprint(setting)
     except InputError:
-        # It holds a function of the user's own.
-        return id(setting)
+        if isinstance(setting, tuple | list):
+            return tuple(map(_identity, setting))
+        if isinstance(setting, Stored) and is_dataclass(setting):
+            return _identity([getattr(setting, field.name) for field in fields(setting)])
+        return id(inspect.unwrap(setting) if callable(setting) else setting)
 
 
 def attempt(
@@ -118,16 +123,8 @@ def held_by(method: Method, model: ILM | None, priors: Priors | None) -> tuple[I
 
 def same_posterior(one: ILMFit, other: ILMFit) -> bool:
     """Whether two fits have one model and the same priors, so that their draws compare."""
-    if not isinstance(one.model, ILM):
-        return one.priors == other.priors and _identity(one.model) == _identity(other.model)
-    structures = [
-        (fit.model.transmission, fit.model.kernel, fit.model.generation_interval, fit.model.delay)
-        for fit in (one, other)
-    ]
-    return one.priors == other.priors and all(
-        a is b or (a is not None and b is not None and _identity(a) == _identity(b))
-        for a, b in zip(*structures, strict=True)
-    )
+    models = [getattr(fit.model, "_assumptions", fit.model) for fit in (one, other)]
+    return one.priors == other.priors and _identity(models[0]) == _identity(models[1])
 
 
 def priors_by_model(models: Sequence[Any], priors: Priors) -> list[Priors]:

@@ -15,8 +15,9 @@ import numpy as np
 from epibase._core import StandardPrior
 from ilm_bayes._individuals.population import Design, Distances
 from ilm_bayes._structure.contact import Exponential, Kernel, KernelPart
+from ilm_bayes._structure.own import call_own, own_parameters
 from ilm_bayes._structure.parameters import MEANINGS, Parameter
-from ilm_bayes._structure.part import Array, Values, call_own, log_normal, namespace, own_parameters
+from ilm_bayes._structure.part import Array, Values, log_normal, namespace
 
 
 @dataclass(frozen=True, eq=False)

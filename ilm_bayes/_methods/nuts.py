@@ -12,7 +12,13 @@ import numpy as np
 
 from epibase import InputError
 from epibase._core import MAX_DRAWS, PathLike, Progress, check_choice, check_range, child_rng
-from ilm_bayes._checks.sampler import LEAST_ESS_OF_MANY, MOST_RHAT_OF_MANY, convergence
+from ilm_bayes._checks.sampler import (
+    LEAST_ESS_OF_MANY,
+    MOST_DIVERGENT,
+    MOST_RHAT_OF_MANY,
+    convergence,
+    divergences,
+)
 from ilm_bayes._individuals.data import Individuals
 from ilm_bayes._methods.method import BuiltIn, Data, Fit, check_storage, fit_type
 from ilm_bayes._model.model import ILM
@@ -23,6 +29,7 @@ _MOST_UNKNOWNS = 2_500
 # A little beyond what the verdict asks, as stopping at the first pass would favour lucky runs.
 _AIMED_RHAT, _AIMED_ESS = 1.009, 450
 _USUAL_THIN, _MOST_THIN = 3, 10
+_MOST_RESTARTS = 1
 # The log probability of an infection under no hazard at all is about this.
 _IMPOSSIBLE = -600
 
@@ -42,7 +49,8 @@ class Nuts(BuiltIn):
         draws: Kept steps of each chain; by default 500.
         thin: Steps taken for each one that is kept. By default the chains run on until R-hat and
             the effective sample size pass their checks, up to 10; with under 900 draws in all, 3.
-        target_accept: By default 0.8. Raise it towards 1 against divergences.
+        target_accept: By default 0.8. Raise it towards 1 against divergences. Unless `thin` is
+            given, chains that diverge too often start over once, four times as near to 1.
         max_tree_depth: At most 2 to this power gradients a step; by default 7.
         noise_block: Steps that share one term of process noise. By default as few as keep the
             terms to about 140.
@@ -157,10 +165,18 @@ class Nuts(BuiltIn):
                     report=report,
                 )
                 chains.warm_up(self.warmup)
-                fit = as_fit(*chains.draw(self.draws, thin))
-                while (longer := self._thinning_needed(fit, thin)) > thin:
+                restarts = 0 if self.thin else _MOST_RESTARTS
+                while True:
+                    positions, statistics = chains.draw(self.draws, thin)
+                    divergent, transitions = divergences(statistics)
+                    if restarts and divergent >= MOST_DIVERGENT * transitions:
+                        restarts -= 1
+                        chains.start_over(self.warmup)
+                        continue
+                    fit = as_fit(positions, statistics)
+                    if (longer := self._thinning_needed(fit, thin)) == thin:
+                        break
                     thin = longer
-                    fit = as_fit(*chains.draw(self.draws, thin))
         return replace(fit, seconds=time.perf_counter() - began, gradients=posterior.gradients)
 
     @property

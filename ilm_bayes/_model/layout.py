@@ -22,6 +22,7 @@ from ilm_bayes._structure.transmission import Walk
 _LEAST_QUIET_DAYS = 10
 # About so many terms of luck are enough for the early growth and the importations.
 _LUCK_TERMS, _LEAST_BLOCK_DAYS = 140, 4
+_MANY_CASES = 1_000
 # Infectiousness is followed for as long as this quantile of its prior needs.
 _LONGEST_LEVEL = 0.999
 # Steps without reports are skipped so many at a time, so that more outbreaks share compiled code.
@@ -38,6 +39,7 @@ class Layout:
         blocks: How many such blocks there are.
         quiet: Whether one latent size stands for a long stretch before the first case.
         exact: Whether the counts are the infections themselves.
+        large: Whether the reports fix the size of the outbreak far more closely than chance does.
         longest_span: The most steps that one report covers.
         unreported: So many first steps have no report at all.
         scatters: The spreads, of those in `REGIONAL`, that are not zero.
@@ -48,6 +50,7 @@ class Layout:
     blocks: int
     quiet: bool
     exact: bool
+    large: bool
     longest_span: int
     unreported: int
     scatters: tuple[str, ...]
@@ -103,6 +106,7 @@ def lay(
         blocks=blocks,
         quiet=quiet > 0,
         exact=exact,
+        large=bool(counts.sum() >= _MANY_CASES) and structure.arrivals is None,
         longest_span=int(outbreak.spans.max()),
         unreported=int(np.argmax(outbreak.spans.any(axis=1))) // _STEPS_ROUNDED * _STEPS_ROUNDED,
         scatters=scatters_of(priors),

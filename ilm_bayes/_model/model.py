@@ -177,11 +177,15 @@ class ILM(Settings):
     def _upgrade(cls, fields: dict[str, Any]) -> dict[str, Any]:
         return fields | {"step": _DAY_UNLESS_WEEKLY} if fields.get("_step_is_unstated") else fields
 
+    @property
+    def _mixing(self) -> Literal["density", "frequency"]:
+        as_in_paper = isinstance(self.transmission, Stop) and self.kernel._per_head
+        return self.mixing or ("density" if as_in_paper else "frequency")
+
     def _structure(self, steps: int, rounded: tuple[str, ...] = ()) -> Structure:
         start = as_date(self.start or _SIMULATED_START)
         changes = not isinstance(self.transmission, Stop)
         period = Period(self.latent_period, self.infectious_period == "geometric", firm=changes)
-        mixing = "frequency" if changes or not self.kernel._per_head else "density"
         return Structure(
             Frame(self.regions, int(self.step), start, steps, rounded),
             self.transmission,
@@ -189,10 +193,15 @@ class ILM(Settings):
             self.generation_interval or period,
             self.delay or GeometricDelay(firm=changes),
             self.reporting,
-            by_frequency=(self.mixing or mixing) == "frequency",
+            by_frequency=self._mixing == "frequency",
             imports=self.imports,
             arrivals=self._arrivals,
         )
+
+    @property
+    def _assumptions(self) -> ILM:
+        """A settled model without the differences that change no posterior."""
+        return replace(self, mixing=self._mixing, nowcast=True)
 
     def _complete_priors(self, priors: Priors, steps: int) -> Priors:
         return priors._filled_from(self._structure(steps))

@@ -16,6 +16,7 @@ import numpy as np
 from epibase._core import Prior, some_of
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._structure.parameters import Parameter
+from ilm_bayes._structure.part import typical_of
 from ilm_bayes._structure.timing import Interval
 
 # Weekly steps need generations of so many days on average, and may move an R of 2 by this share.
@@ -55,10 +56,7 @@ def notes_on_weeks(step: int, intervals: Mapping[str, Interval | None]) -> list[
 
 def _medians(defaults: Mapping[str, Any], priors: Priors) -> dict[str, np.ndarray]:
     chosen = {name: x if priors[name] is None else priors[name] for name, x in defaults.items()}
-    return {
-        name: np.full((1, 1), x.quantile(0.5) if isinstance(x, Prior) else x)
-        for name, x in chosen.items()
-    }
+    return {name: np.full((1, 1), typical_of(prior)) for name, prior in chosen.items()}
 
 
 def priors_in_days(priors: Priors, parameters: Mapping[str, Parameter]) -> tuple[Priors, list[str]]:

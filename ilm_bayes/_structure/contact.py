@@ -12,18 +12,9 @@ import pandas as pd
 
 from epibase import InputError, read_flows
 from epibase._core import Prior, some_of
+from ilm_bayes._structure.own import call_own, own_parameters, own_priors
 from ilm_bayes._structure.parameters import MEANINGS, Parameter
-from ilm_bayes._structure.part import (
-    Array,
-    Frame,
-    Part,
-    Values,
-    call_own,
-    log_normal,
-    namespace,
-    own_parameters,
-    own_priors,
-)
+from ilm_bayes._structure.part import Array, Frame, Part, Values, log_normal, namespace, typical_of
 from ilm_bayes._structure.regions import NO_PLACE, Regions
 
 
@@ -154,8 +145,9 @@ class Kernel(KernelPart):
 
     Attributes:
         function: Takes the matrix of distances, whose row is the infected region, and then its
-            parameters by name. Gives each pair's weight, which `alpha1` multiplies. Write it with
-            arithmetic and `jax.numpy`.
+            parameters by name. Gives each pair's weight, which `alpha1` multiplies. The diagonal
+            is not used: within a region the hazard is `alpha0`. Write it with arithmetic and
+            `jax.numpy`.
         priors: For each parameter a number, a NumPyro distribution or its text.
 
     Examples:
@@ -173,6 +165,24 @@ class Kernel(KernelPart):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", own_priors(self.function, self.priors))
+
+    def _check(self, regions: Regions) -> None:
+        super()._check(regions)
+        p = {name: np.full((1, 1), typical_of(prior)) for name, prior in self.priors.items()}
+        weights = self._weights(p, regions)
+        within = np.diag(weights)
+        if (within == 0).all() or (within == 1).all() or np.ptp(weights) == 0:
+            return
+        # A function of distance has a diagonal by accident, but a matrix of contacts means it.
+        with np.errstate(all="ignore"):
+            equally_near = self.function(np.ones(weights.shape), **p)
+            is_a_matrix = np.allclose(equally_near, weights, rtol=1e-5, atol=0)
+        if is_a_matrix:
+            raise InputError(
+                f"Your kernel is a matrix with the diagonal {some_of(f'{x:g}' for x in within)}, "
+                "which would be ignored: a kernel weighs contact between regions, and within each "
+                "the hazard is alpha0. If that is what you mean, set the diagonal to 0."
+            )
 
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         return own_parameters(self.priors, "kernel")

@@ -9,17 +9,14 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial, update_wrapper
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from epibase import InputError
-from epibase._core import DateLike, Prior, Settings, StandardPrior, as_date, as_prior
+from epibase._core import DateLike, Prior, Settings, StandardPrior, as_date
 from ilm_bayes._structure.parameters import Parameter
 from ilm_bayes._structure.regions import Regions
 
@@ -117,62 +114,11 @@ class Part(Settings):
         return self
 
 
-def by_day(function: Callable[..., Any], lead: int, first: int) -> Callable[..., Any]:
-    """A user's function of the weeks from `first` on, as one of days."""
-    return update_wrapper(partial(_in_week_of, function, lead, first), function)
-
-
-def _in_week_of(
-    function: Callable[..., Any], lead: int, first: int, day: np.ndarray, /, **values: Array
-) -> Array:
-    return function(np.maximum((day + lead) // 7, first), **values)
-
-
 def log_normal(median: float, spread: float) -> StandardPrior:
     """The lognormal prior with this median."""
     return StandardPrior("LogNormal", (math.log(median), spread))
 
 
-def own_priors(function: Any, priors: Mapping[str, Any]) -> dict[str, float | Prior]:
-    """Check the function and the priors of a part that a user wrote."""
-    if not callable(function) or not isinstance(priors, Mapping):
-        raise InputError(
-            "Give a function, and then the priors of its parameters by name, as in "
-            '{"reach": "LogNormal(3, 0.5)"}.'
-        )
-    return {name: as_prior(name, prior) for name, prior in priors.items()}
-
-
-def own_parameters(priors: Mapping[str, Any], what: str) -> dict[str, Parameter]:
-    """The parameters of a part that a user wrote."""
-    return {
-        name: Parameter(
-            prior,
-            f"parameter of your own {what}",
-            low=-math.inf,
-            neutral=None if isinstance(prior, Prior) else prior,
-        )
-        for name, prior in priors.items()
-    }
-
-
-def call_own(function: Callable[..., Any], x: Array, priors: Mapping[str, Any], p: Values) -> Array:
-    """Call a user's function, which may use `jax.numpy` even when the simulator calls it."""
-    values = {name: p[name] for name in priors}
-    xp, jax = namespace(*values.values()), sys.modules.get("jax")
-    try:
-        with jax.enable_x64(True) if jax and xp is np else nullcontext():
-            result = function(x, **values)
-    except TypeError as error:
-        raise InputError(
-            f"Your function {getattr(function, '__name__', function)} failed: "
-            f"{str(error).splitlines()[0]} It is called with an array and then "
-            f"{', '.join(priors) or 'nothing'} by name. Write it with arithmetic and jax.numpy, "
-            "and with jnp.where in place of `if`."
-        ) from error
-    if xp is np and not np.all(np.asarray(result) >= 0):
-        raise InputError(
-            f"Your function {getattr(function, '__name__', function)} gave "
-            f"{np.min(np.asarray(result)):g}. It must give 0 or more for all that its priors allow."
-        )
-    return xp.asarray(result, float) * np.ones(np.shape(x))
+def typical_of(prior: float | Prior) -> float:
+    """A constant, or the median of a prior."""
+    return float(prior.quantile(0.5)) if isinstance(prior, Prior) else prior

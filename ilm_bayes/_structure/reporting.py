@@ -10,20 +10,9 @@ import numpy as np
 
 from epibase import InputError
 from epibase._core import DateLike, StandardPrior, as_date, check_range
+from ilm_bayes._structure.own import by_day, call_own, own_parameters, own_priors
 from ilm_bayes._structure.parameters import Parameter
-from ilm_bayes._structure.part import (
-    Array,
-    Frame,
-    Latent,
-    Part,
-    Values,
-    by_day,
-    call_own,
-    log_normal,
-    namespace,
-    own_parameters,
-    own_priors,
-)
+from ilm_bayes._structure.part import Array, Frame, Latent, Part, Values, log_normal, namespace
 
 
 class ReportingPart(Part):

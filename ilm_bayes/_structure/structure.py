@@ -15,7 +15,15 @@ from epibase import InputError
 from epibase._core import LONGEST_DAYS, Prior, StandardPrior, check_choice
 from ilm_bayes._structure.contact import KernelPart, PowerLaw
 from ilm_bayes._structure.parameters import DERIVED, MEANINGS, NAMES, REGIONAL, Parameter
-from ilm_bayes._structure.part import Array, Frame, Latent, Values, log_normal, namespace
+from ilm_bayes._structure.part import (
+    Array,
+    Frame,
+    Latent,
+    Values,
+    log_normal,
+    namespace,
+    typical_of,
+)
 from ilm_bayes._structure.reporting import ReportingPart
 from ilm_bayes._structure.timing import GeometricDelay, Interval, Period, moments
 from ilm_bayes._structure.transmission import Stop, TransmissionPart
@@ -85,13 +93,13 @@ class Structure:
                 if name in (*found, *_RESERVED, "alpha0", "alpha1", "initial_infected"):
                     raise InputError(f"The name {name!r} is taken in this model. Choose another.")
                 found[name] = parameter
-        found |= self._of_spread({name: _typical(x.prior) for name, x in found.items()})
+        found |= self._of_spread({name: typical_of(x.prior) for name, x in found.items()})
         return {name: found[name] for name in (*NAMES, *found) if name in found}
 
     def default_priors(self, given: Mapping[str, float | Prior]) -> dict[str, float | Prior]:
         """Every default. Those of the hazards allow for the priors that are given."""
         defaults = {name: parameter.prior for name, parameter in self.parameters.items()}
-        typical = {name: _typical(prior) for name, prior in {**defaults, **given}.items()}
+        typical = {name: typical_of(prior) for name, prior in {**defaults, **given}.items()}
         return defaults | {name: x.prior for name, x in self._of_spread(typical).items()}
 
     def _of_reporting(self) -> dict[str, Parameter]:
@@ -329,7 +337,3 @@ def logit_above(chance: Array, floor: Array) -> Array:
 def _special(x: Array) -> Any:
     """SciPy's special functions, or JAX's for one of its arrays."""
     return import_module("scipy.special" if namespace(x) is np else "jax.scipy.special")
-
-
-def _typical(prior: float | Prior) -> float:
-    return float(prior.quantile(0.5)) if isinstance(prior, Prior) else prior

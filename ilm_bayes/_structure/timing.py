@@ -20,18 +20,9 @@ from epibase._core import (
     lag_weights,
     shared_between_steps,
 )
+from ilm_bayes._structure.own import call_own, finite_on_day_0, own_parameters, own_priors
 from ilm_bayes._structure.parameters import MEANINGS, Parameter
-from ilm_bayes._structure.part import (
-    Array,
-    Frame,
-    Part,
-    Values,
-    call_own,
-    log_normal,
-    namespace,
-    own_parameters,
-    own_priors,
-)
+from ilm_bayes._structure.part import Array, Frame, Part, Values, log_normal, namespace
 
 # Seven means hold all but a thousandth of a geometric period.
 _GEOMETRIC_MEANS = 8
@@ -203,7 +194,8 @@ class Interval(GenerationPart, Lags):
         """`[…, lag, 1]`, in the unit in which they were given."""
         if not callable(self.given):
             return self.given[:, None]
-        weights = call_own(self.given, np.arange(self.longest + 1.0)[:, None], self.priors, p)
+        days = np.arange(self.longest + 1.0)[:, None]
+        weights = call_own(finite_on_day_0(self.given), days, self.priors, p)
         return weights / weights.sum(axis=-2, keepdims=True)
 
     def _probabilities(self, p: Values, frame: Frame) -> Array:

@@ -162,6 +162,11 @@ class Chains:
             else:
                 self.whitening = self.whitening.by_draws(z, gradients)
 
+    def start_over(self, steps: int) -> None:
+        """Forget the draws, and warm up again from where the chains are, for smaller steps."""
+        self.target_accept, self.trace = 1 - (1 - self.target_accept) / 4, {}
+        self.warm_up(steps)
+
     def draw(self, draws: int, thin: int) -> tuple[np.ndarray, Trace]:
         """Positions `[chain, draw, coordinate]` and NUTS's statistics, running on as needed."""
         have = self.trace["z"].shape[1] if self.trace else 0
@@ -171,9 +176,9 @@ class Chains:
             self.trace = {k: np.hstack([self.trace[k], x]) if have else x for k, x in more.items()}
         kept = {name: x[:, thin - 1 : draws * thin : thin] for name, x in self.trace.items()}
         # A kept draw answers for the steps that were thinned away before it.
-        kept["diverging"] = (
-            self.trace["diverging"][:, : draws * thin].reshape(-1, draws, thin).any(axis=2)
-        )
+        diverging = self.trace["diverging"][:, : draws * thin].reshape(-1, draws, thin)
+        kept["diverging"], kept["divergences"] = diverging.any(axis=2), diverging.sum(axis=2)
+        kept["transitions"] = np.full(diverging.shape[:2], thin)
         # BFMI is about the change of energy from one step to the next, which thinning inflates.
         kept["energy_at_draw"] = kept["energy"]
         kept["energy"] = self.trace["energy"][:, draws * (thin - 1) : draws * thin]

@@ -185,6 +185,11 @@ class Posterior:
             key=lambda x: x[0],
         )
         if rough[0][0] >= _FAILED:
+            if any(np.isfinite(self.code.value_and_grad(self.inputs, x)[0]) for x in tried):
+                raise InputError(
+                    "The model has a density, but its gradient is not a number. Look in your own "
+                    "functions for a power, root or logarithm of 0, or use abc, which needs none."
+                )
             raise InputError(
                 "No parameter values that the priors allow fit these data. Widen the priors."
             )

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
@@ -20,7 +21,7 @@ from jax.nn import log_sigmoid, sigmoid
 from numpyro import handlers
 from numpyro.infer.util import log_density
 
-from ilm_bayes._methods.gradient import steering
+from ilm_bayes._methods.gradient import guiding, steering
 from ilm_bayes._model.arrivals import moved_back
 from ilm_bayes._model.layout import Observations
 from ilm_bayes._model.outbreak import Outbreak, spread_evenly
@@ -53,6 +54,7 @@ class Inputs(NamedTuple):
     bounds: Array  # [parameter, 2]
     known: Array  # [step, region] whether a report covers it
     seen: Array  # [step, region] chance that an infection's report would be in the data
+    cases: Array  # [step, region] a rough guess of the infections that will be reported
     typical: Array  # reports a step, where the typical case is
     heading: steering.Heading | None
 
@@ -115,12 +117,11 @@ class Reparameterisation:
         known = 1.0 * (spread_evenly(outbreak, 1.0 * (outbreak.spans > 0)) > 0)
         seen = moved_back(known, delay)
         # A first guess of the infections: each report, spread back over the steps before it.
-        guess = moved_back(spread_evenly(outbreak, data.counts), delay)
-        guess = (guess + _FEW_CASES / layout.block) / np.maximum(seen, _LEAST_SEEN)
+        cases = moved_back(spread_evenly(outbreak, data.counts), delay) / seen.clip(_LEAST_SEEN)
+        guess = cases + _FEW_CASES / layout.block / seen.clip(_LEAST_SEEN)
         typical = (data.counts**2).sum() / max((data.counts * data.spans).sum(), 1)
-        return Inputs(
-            data, bounds, known, seen, typical, self._heading(middle, guess, 0 * guess + 0.5, known)
-        )
+        heading = self._heading(middle, guess, 0 * guess + 0.5, known)
+        return Inputs(data, bounds, known, seen, cases, typical, heading)
 
     def headed_for(self, inputs: Inputs, sites: Mapping[str, np.ndarray]) -> Inputs:
         """The inputs that steer towards the epidemic of these sites, such as the mode's."""
@@ -195,15 +196,37 @@ class Reparameterisation:
             sites, log_jacobian = sites | found, log_jacobian + more
         else:
             level = story.structure.level(p, course.contact)
-            arguments = story.path_arguments(data, course, size, level, own["luck"])
-            sites |= {"luck": own["luck"], "infections": infection_path(*arguments)}
+            if story.layout.large:
+                aim = self._aim(inputs, p, effects)
+                first, seen = story.first_infections(data, course, size), aim.seen / p["p_report"]
+                guided = guiding.guide(course, first, level, data.block_of_step, aim, own["luck"])
+                sites |= {"luck": guided.luck, "infections": guided.infections}
+                log_jacobian += guided.log_jacobian
+            else:
+                arguments = story.path_arguments(data, course, size, level, own["luck"])
+                sites |= {"luck": own["luck"], "infections": infection_path(*arguments)}
+                seen = inputs.seen
             if "report_spread" in own:
-                due = (inputs.seen * sites["infections"]).sum(axis=0)
+                due = (seen * sites["infections"]).sum(axis=0)
                 effects["report_spread"], more = _report_effects(
                     p, data, due, own["report_spread"][0]
                 )
                 log_jacobian += more
         return sites | {effects_of(spread): x for spread, x in effects.items()}, log_jacobian
+
+    def _aim(self, inputs: Inputs, p: Values, effects: Values) -> guiding.Aim:
+        """The total of the reports, and how closely the share that is reported ties it down."""
+        structure, total = self.story.structure, inputs.data.counts.sum() + 0.0
+        regional = {**p, **structure.regional(p, effects)}
+        seen = jax.grad(lambda x: (structure.due_reports(regional, x) * inputs.known).sum())(
+            jnp.zeros(inputs.known.shape)
+        )
+        share, floor, spread = (p[x][0, 0] for x in ("p_report", "report_floor", "report_spread"))
+        of_regions = spread * (share - floor) * (1 - share) / ((1 - floor) * share)
+        slack = (1 + p["dispersion"][0, 0] ** 2) / total + of_regions**2 / seen.shape[1]
+        if "relative_noise" in p:
+            slack += p["relative_noise"][0, 0] ** 2 * inputs.typical / total
+        return guiding.Aim(total, slack, seen, inputs.cases / share)
 
     def _split(self, position: Array) -> dict[str, Array]:
         (shared, regional), own, at = self._shapes, {}, len(self.free)

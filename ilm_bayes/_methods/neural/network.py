@@ -10,7 +10,16 @@ from typing import Any
 
 import numpy as np
 
+from epibase._core import some_of
+from ilm_bayes._checks.verdict import Check, judged
 from ilm_bayes._methods.torch_seed import seeded
+
+# Training ends after so many passes without a gain.
+_PATIENCE = 6
+# The most by which the log width of a parameter's posterior may still fall in so many passes.
+_MOST_GAIN = 0.1
+# One and a half times the prior's 90% interval.
+_TOO_WIDE = 1.5 * 3.29
 
 
 def scales_of(positions: np.ndarray, features: np.ndarray) -> dict[str, np.ndarray]:
@@ -72,11 +81,14 @@ class _NoTracker:
 
 def train_network(
     positions: np.ndarray, features: np.ndarray, epochs: int, seed: int
-) -> dict[str, np.ndarray]:
-    """The weights of a network trained on standardised positions and features."""
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The weights of a network, and its loss on held-out simulations after each epoch.
+
+    The positions and features are standardised.
+    """
     from sbi.inference import NPE
 
-    # sbi prints its progress, and warns when the limit on epochs is what stops it.
+    # sbi prints its progress, and warns of the limit on epochs, which `training_check` judges.
     quiet = contextlib.redirect_stdout(io.StringIO())
     with seeded(seed) as torch, quiet, warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
@@ -87,6 +99,33 @@ def train_network(
         )
         trainer.append_simulations(torch.tensor(positions), torch.tensor(features))
         network = trainer.train(
-            training_batch_size=256, learning_rate=2e-3, stop_after_epochs=6, max_num_epochs=epochs
+            training_batch_size=256,
+            learning_rate=2e-3,
+            stop_after_epochs=_PATIENCE,
+            max_num_epochs=epochs,
         )
-    return {name: value.numpy() for name, value in network.state_dict().items()}
+    weights = {name: value.numpy() for name, value in network.state_dict().items()}
+    return weights, np.array(trainer.summary["validation_loss"], float)
+
+
+def training_check(losses: np.ndarray, parameters: int) -> Check:
+    """Whether the loss on held-out simulations had levelled off when training ended."""
+    remedy = "The network is undertrained. Ask for more epochs and more simulations."
+    if len(losses) <= _PATIENCE:
+        return Check("training", False, f"Training ended after only {len(losses)} passes. {remedy}")
+    gain = max(losses[:-_PATIENCE].min() - losses.min(), 0.0) / parameters
+    fact = (
+        f"In the last {_PATIENCE} of {len(losses)} passes over the simulations, the posterior of "
+        f"held-out ones narrowed by {1 - np.exp(-gain):.0%} for each parameter."
+    )
+    return judged("training", gain <= _MOST_GAIN, fact, remedy)
+
+
+def width_check(scores: Mapping[str, np.ndarray]) -> list[Check]:
+    """A failed check if draws, as normal scores of their priors, are much wider than those."""
+    wide = [name for name, z in scores.items() if np.ptp(np.quantile(z, [0.05, 0.95])) > _TOO_WIDE]
+    text = (
+        f"The posterior of {some_of(wide)} is much wider than the prior, so the network has not "
+        "learned it. Ask for more simulations."
+    )
+    return [Check("width", False, text)] if wide else []

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -24,7 +24,7 @@ from epibase._core import (
     require,
     run_tasks,
 )
-from ilm_bayes._checks.verdict import judged
+from ilm_bayes._checks.verdict import Check, judged
 from ilm_bayes._individuals.data import Individuals
 from ilm_bayes._methods.coordinates import Coordinates
 from ilm_bayes._methods.features import closest, observed_features, simulate_in_batches, strangeness
@@ -128,7 +128,9 @@ class Neural(BuiltIn):
             notes = _extrapolating(
                 strangeness(features[near][:_KEPT_SIMULATIONS], observed), may_refuse=False
             )
-            weights, scales = _learn(whitened[near], features[near], self.epochs, own, work)
+            weights, scales, trained = _learn(
+                whitened[near], features[near], self.epochs, own, work
+            )
             found = _network.draw(
                 _network.rebuild(weights, scales), scales, observed, _CANDIDATES, own
             )
@@ -147,8 +149,9 @@ class Neural(BuiltIn):
             "That is too small for intervals. Ask for more simulations, or fewer rounds.",
         )
         draws = {name: x[None] for name, x in coordinates.backward(answer[: self.draws]).items()}
+        checks = (trained, check, *_network.width_check(priors._scores(draws)))
         return fit_type(model)(
-            self.name, model, priors, outbreak, draws, seed=seed, notes=notes, _own_checks=(check,)
+            self.name, model, priors, outbreak, draws, seed=seed, notes=notes, _own_checks=checks
         )
 
     def train(
@@ -188,10 +191,13 @@ class Neural(BuiltIn):
         }
         features = simulate_in_batches(model, pattern, parameters, seed, "neural", work)
         coordinates = Coordinates(model, priors, priors.free, 0.6 * outbreak.steps)
-        weights, scales = _learn(coordinates.forward(parameters), features, self.epochs, seed, work)
+        positions = coordinates.forward(parameters)
+        weights, scales, trained = _learn(positions, features, self.epochs, seed, work)
         seconds = time.perf_counter() - began
         kept = features[:_KEPT_SIMULATIONS].copy()
-        return NeuralPosterior(self, coordinates, pattern, weights, scales, kept, seconds)
+        return NeuralPosterior(
+            self, coordinates, pattern, weights, scales, kept, seconds, _own_checks=(trained,)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -212,6 +218,7 @@ class NeuralPosterior(Stored):
     _scales: Mapping[str, np.ndarray]
     _simulated: np.ndarray
     seconds: float
+    _own_checks: tuple[tuple[str, bool, str], ...] = field(default=(), kw_only=True)
 
     @cached_property
     def _network(self) -> Any:
@@ -236,16 +243,17 @@ class NeuralPosterior(Stored):
         observed = observed_features(model, outbreak)
         notes = _extrapolating(strangeness(self._simulated, observed))
         positions = _network.draw(self._network, self._scales, observed, self.method.draws, seed)
-        draws = self._coordinates.backward(positions)
+        draws, priors = self._coordinates.backward(positions), self._coordinates.priors
         return fit_type(model)(
             method=self.name,
             model=model,
-            priors=self._coordinates.priors,
+            priors=priors,
             outbreak=outbreak,
             draws={name: values[None] for name, values in draws.items()},
             seed=seed,
             seconds=time.perf_counter() - began,
             notes=notes,
+            _own_checks=(*self._own_checks, *_network.width_check(priors._scores(draws))),
         )
 
     def _like_its_own(self, data: Any) -> tuple[Any, Any]:
@@ -289,8 +297,8 @@ def _same(one: np.ndarray | None, other: np.ndarray | None) -> bool:
 
 def _learn(
     positions: np.ndarray, features: np.ndarray, epochs: int, seed: int, work: Mapping[str, Any]
-) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-    """A network's weights, and the scales of what it learned from."""
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray], Check]:
+    """A network's weights, the scales of what it learned from, and the check of its training."""
     scales = _network.scales_of(positions, features)
     task = (
         _network.standard(positions, scales["positions"]),
@@ -299,9 +307,10 @@ def _learn(
         seed,
     )
     here = {**work, "executor": None}
-    return run_tasks(_network.train_network, [task], label="Training the network", **here)[
-        0
-    ], scales
+    weights, losses = run_tasks(
+        _network.train_network, [task], label="Training the network", **here
+    )[0]
+    return weights, scales, _network.training_check(losses, positions.shape[1])
 
 
 def _extrapolating(strange: float, *, may_refuse: bool = True) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from scipy import stats
 
 import epibase
 from epibase import InputError
-from ilm_bayes import ILMFit, Nuts, calibrate, compare, task
+from ilm_bayes import ILMFit, Nuts, calibrate, compare, parts, task
 from ilm_bayes._comparison.distance import two_sample_accuracy
 
 
@@ -98,3 +98,25 @@ def test_a_holdout_ranks_structures_and_hides_its_days_from_the_cleaning(towns, 
     np.testing.assert_array_equal(methods["dead"].shown.counts, shown)
     with pytest.raises(InputError, match="Hold back less"):
         compare(methods, epibase.read(table), holdout=48)
+
+
+@pytest.mark.parametrize(
+    ("other", "alike"),
+    [
+        ({"latent_period": 2}, False),
+        ({"infectious_period": "geometric"}, False),
+        ({"mixing": "frequency"}, False),
+        ({"origin": "B"}, False),
+        ({"mixing": "density", "nowcast": False}, True),
+    ],
+)
+def test_only_fits_of_one_structure_have_a_distance(towns, priors, truth, outbreak, other, alike):
+    data = epibase.read(outbreak.to_frame())
+    model = replace(towns, start="2020-01-01", reporting=parts.Reporting(lambda t: 1 + 0 * t))
+    values = truth | {"t_stop": np.linspace(20, 24, 200)}
+    methods = {
+        "a": Knows(model, priors, values),
+        "b": Knows(replace(model, **other), priors, values),
+    }
+    compared = compare(methods, data, holdout=7, reference="a")
+    assert ("b" in compared.distances().index) == alike

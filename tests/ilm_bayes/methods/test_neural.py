@@ -16,7 +16,7 @@ def network(towns, priors, outbreak, tmp_path_factory):
     folder, state = tmp_path_factory.mktemp("work"), torch.random.get_rng_state()
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        trained = Neural(towns, priors, simulations=6_000, epochs=15, draws=300).train(outbreak)
+        trained = Neural(towns, priors, simulations=6_000, epochs=25, draws=300).train(outbreak)
     assert not list(folder.iterdir()) and torch.equal(state, torch.random.get_rng_state())
     return trained
 
@@ -56,3 +56,12 @@ def test_unlike_data_get_a_warning_then_a_refusal(network, outbreak):
 def test_data_of_another_shape_are_refused(network, towns, truth):
     with pytest.raises(InputError, match="trained for 40 steps"):
         network.fit(towns.outbreak(truth, 30))
+
+
+@pytest.mark.parametrize(("simulations", "epochs"), [(200, 1), (6_000, 7)])
+def test_an_undertrained_network_fails_its_check(network, outbreak, simulations, epochs):
+    def passes(method):
+        return method.fit(outbreak).verdict().to_frame().set_index("check")["ok"]["training"]
+
+    hasty = replace(network.method, simulations=simulations, epochs=epochs, rounds=1)
+    assert passes(network) and not passes(hasty)

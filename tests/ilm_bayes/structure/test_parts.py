@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from jax.scipy.stats import gamma
 from numpyro import handlers
 from scipy import stats
 
 import epibase
 from epibase import InputError
 from ilm_bayes import ILM, Classifier, Nuts, Priors, Regions, parts
+from ilm_bayes._methods.gradient.posterior import Posterior
 
 # Only A's 50 first cases infect, and only in B, which is too large to run out.
 SOURCE = Regions(("A", "B"), [50, 10**8], [[0, 4], [4, 0]])
@@ -216,6 +219,7 @@ def test_covariates_come_from_the_data_and_a_country_serves_its_regions(towns, o
         ({"delay": "LogNormal(6, 1)"}, "within 0 to 366"),
         ({"kernel": parts.Kernel(lambda d, gamma: d, {"gamma": 1})}, "'gamma' is taken"),
         ({"kernel": parts.Kernel(lambda d: 2 - d)}, "gave -2"),
+        ({"kernel": parts.Kernel(lambda d: np.array([[5, 1], [1, 2]]))}, "diagonal 5, 2"),
     ],
 )
 def test_bad_parts_are_named(structure, message):
@@ -227,6 +231,51 @@ def test_a_function_that_jax_cannot_follow_is_explained(towns, outbreak):
     kernel = parts.Kernel(lambda d, r: np.exp(-d / r), {"r": "LogNormal(3, 1)"})
     with pytest.raises(InputError, match=r"jax\.numpy"):
         Nuts(replace(towns, kernel=kernel), laplace=True).fit(outbreak)
+
+
+def gamma_density(days, shape, scale):
+    return gamma.pdf(days, shape, scale=scale)
+
+
+def lognormal_density(days, centre):
+    return jnp.exp(-(jnp.log(days / centre) ** 2)) / days
+
+
+def test_parts_without_parameters_and_densities_that_are_undefined_on_day_0(towns, outbreak):
+    model = replace(
+        towns,
+        transmission=parts.Transmission(lambda t: jnp.exp(-t / 40)),
+        kernel=parts.Kernel(lambda d: jnp.exp(-d / 20)),
+        reporting=parts.Reporting(lambda t: jnp.sqrt(1 + t)),
+        generation_interval=parts.Interval(
+            gamma_density, {"shape": "LogNormal(0.7, 0.5)", "scale": "LogNormal(0.5, 0.3)"}
+        ),
+        delay=parts.Interval(lognormal_density, {"centre": "LogNormal(1, 0.3)"}),
+    )
+    with jax.enable_x64(True):
+        posterior = Posterior.of(*model._prepare(Priors(), outbreak))
+        rng = np.random.default_rng(0)
+        position = posterior.candidates(rng)[-1]
+        # The gamma density is 0 on day 0 at the first of these shapes, and infinite at the second.
+        for shape in (2.5, 0.8):
+            position[posterior.code.coordinates.free.index("shape")] = np.log(shape)
+            move = 1e-6 * rng.normal(size=len(position))
+            (above, _), (below, _), (_, gradient) = (
+                posterior.value_and_grad(position + x) for x in (move, -move, 0)
+            )
+            assert above < 1e9 and above - below == pytest.approx(2 * gradient @ move, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda d: np.array([[0, 1], [3, 0]]),
+        lambda d: np.array([[5, 1], [1, 2]]) / d,
+        lambda d: np.where(d < 2, 3.0, 1.0),
+    ],
+)
+def test_a_kernel_whose_diagonal_means_nothing_is_taken(function):
+    assert infections_in_b({}, kernel=parts.Kernel(function)).sum() > 0
 
 
 def test_flows_need_no_places():

@@ -29,7 +29,7 @@ _MOST_UNKNOWNS = 2_500
 # A little beyond what the verdict asks, as stopping at the first pass would favour lucky runs.
 _AIMED_RHAT, _AIMED_ESS = 1.009, 450
 _USUAL_THIN, _MOST_THIN = 3, 10
-_MOST_RESTARTS = 1
+_MOST_RESTARTS = 2
 # The log probability of an infection under no hazard at all is about this.
 _IMPOSSIBLE = -600
 
@@ -50,7 +50,7 @@ class Nuts(BuiltIn):
         thin: Steps taken for each one that is kept. By default the chains run on until R-hat and
             the effective sample size pass their checks, up to 10; with under 900 draws in all, 3.
         target_accept: By default 0.8. Raise it towards 1 against divergences. Unless `thin` is
-            given, chains that diverge too often start over once, four times as near to 1.
+            given, chains that diverge too often start over with it halfway to 1, up to twice.
         max_tree_depth: At most 2 to this power gradients a step; by default 7.
         noise_block: Steps that share one term of process noise. By default as few as keep the
             terms to about 140.

@@ -164,7 +164,7 @@ class Chains:
 
     def start_over(self, steps: int) -> None:
         """Forget the draws, and warm up again from where the chains are, for smaller steps."""
-        self.target_accept, self.trace = 1 - (1 - self.target_accept) / 4, {}
+        self.target_accept, self.trace = 1 - (1 - self.target_accept) / 2, {}
         self.warm_up(steps)
 
     def draw(self, draws: int, thin: int) -> tuple[np.ndarray, Trace]:

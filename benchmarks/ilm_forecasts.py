@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from ilm_outbreaks import EBOLA
 
 import epiweave as ew
 from epibase import scores
@@ -46,10 +47,11 @@ def scored(forecast, data):
     ).mean()
 
 
-def origins(data, dates, variants):
+def origins(data, dates, variants, **settings):
     for origin in dates:
         known = data.until(origin)
-        slow, fitted = scored(ew.Slow().fit(known).forecast(), data)[0], ew.model("ilm").fit(known)
+        slow = scored(ew.Slow().fit(known).forecast(), data)[0]
+        fitted = replace(ew.model("ilm"), **settings).fit(known)
         for variant in variants:
             made = replace(fitted, model=replace(fitted.model, **variant)).forecast()
             wis, covered = scored(made, data)
@@ -62,9 +64,9 @@ def main(name):
         variants = [{"rising_half_life": up, "falling_half_life": down} for up, down in grid]
         rows = [row for data, dates in tuning_sets() for row in origins(data, dates, variants)]
     else:
-        rows = list(
-            origins(ew.read(FOLDER / "outbreaks" / name / "cases.csv"), ORIGINS[name], [{}])
-        )
+        data = ew.read(FOLDER / "outbreaks" / name / "cases.csv")
+        interval = EBOLA if name == "sierra_leone" else None
+        rows = list(origins(data, ORIGINS[name], [{}], generation_interval=interval))
     table = pd.DataFrame(rows, columns=["setting", "origin", "ratio", "coverage_90"])
     for by in ("origin", "setting"):
         means = table.groupby(by, sort=False)[["ratio", "coverage_90"]].mean()

@@ -1,4 +1,4 @@
-"""The ILM with its defaults on real outbreaks: convergence, time, R and fresh epidemics.
+"""The ILM on real outbreaks: convergence, time, R and fresh epidemics.
 
     python benchmarks/ilm_outbreaks.py lombardy|sierra_leone|hubei TRANSMISSION [SEED …]
 
@@ -15,6 +15,8 @@ from pathlib import Path
 import epiweave as ew
 
 FOLDER = Path(os.environ.get("EPIWEAVE_DATA", "."))
+# The serial interval in West Africa, by the WHO Ebola Response Team (2014).
+EBOLA = "Gamma(mean=15.3, sd=9.3)"
 OUTBREAKS = {
     "lombardy": ("outbreaks/lombardy/cases.csv", "outbreaks/lombardy/regions.csv", "2020-01-20"),
     "sierra_leone": (
@@ -28,7 +30,11 @@ OUTBREAKS = {
 
 def load(name, transmission):
     cases, regions, start = OUTBREAKS[name]
-    return ew.ILM(FOLDER / regions, start=start, transmission=transmission), ew.read(FOLDER / cases)
+    interval = EBOLA if name == "sierra_leone" else None
+    model = ew.ILM(
+        FOLDER / regions, start=start, transmission=transmission, generation_interval=interval
+    )
+    return model, ew.read(FOLDER / cases)
 
 
 def report(name, transmission, seed):

@@ -3,6 +3,10 @@ from pathlib import Path
 
 import pytest
 
+# Compiling is most of what the samplers' tests do. Workers, commands and later runs share it.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".jax_cache"))
+os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+
 
 @pytest.fixture(scope="session")
 def data_folder():

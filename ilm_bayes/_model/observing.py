@@ -131,6 +131,7 @@ def lay_out(
         )
     if np.nanmax(np.abs(counts - counts.round())) > 1e-6:
         notes.append("Counts were rounded to whole numbers.")
+    by_step = imported.reindex(days).to_numpy().reshape(steps, step, -1).sum(axis=1)
     sources = [matched.get(name, name) for name in names]
     return Outbreak(
         names,
@@ -143,7 +144,7 @@ def lay_out(
         cleaned.repairs,
         _covariates={column: _covariate(whole, column, sources, days, step) for column in used},
         _shares=shares,
-        _imported=local and imported.reindex(days).to_numpy().reshape(steps, step, -1).sum(axis=1),
+        _imported=by_step if local else None,
     )
 
 

@@ -295,7 +295,7 @@ class ILMFit(Draws):
     def _informed(self) -> np.ndarray:
         known, complete = covered(self.outbreak.spans), self.outbreak._completeness
         return _reproduction.informed(
-            self._structure, self._typical, known.any(axis=1), complete.mean(axis=1)
+            self._structure, self._typical, known.sum(axis=1) > 0, complete.mean(axis=1)
         )
 
     def _problems_of_r(self) -> tuple[str, ...]:

@@ -36,9 +36,12 @@ from ilm_bayes._structure.transmission import Walk
 GROWTH_UNIT = 0.1
 """The growth rate's coordinate counts in this much a step, about its prior's deviation."""
 
-# With so many cases, a region's own data count as much as the prior for its delay, and for the
-# share that it reports.
-_CASES_FOR_DELAY, _CASES_FOR_SHARE = 15, 300
+# With so many cases, a region's own data count as much as the prior for the share that it reports.
+_CASES_FOR_SHARE = 300
+# One case tells the logit of its region's p_delay with about this variance.
+_DELAY_VARIANCE = 4.0
+# At this delay_spread, the coordinate of a region's effect is the effect itself.
+_USUAL_SPREAD = 0.3
 # For the first guess of the infections: the cases added to a block, and the least share of them
 # that is taken to be in the data.
 _FEW_CASES, _LEAST_SEEN = 0.5, 0.05
@@ -345,12 +348,12 @@ def _centre_and_width(prior: Any) -> tuple[float, float]:
 
 
 def _delay_effects(p: Values, data: Observations, u: Array) -> tuple[Array, Array]:
-    """A region's own data set how far its effect is centred, which avoids the funnel either way."""
+    """Each effect on the scale of its posterior, which avoids the funnel for any size of region."""
     totals = data.counts.sum(axis=0)
-    centred = totals / (totals + _CASES_FOR_DELAY) / 2
-    scale = p["delay_spread"][0] ** -centred
-    shift = centred * logit_above(p["p_delay"][0], 0.0) / p["delay_spread"][0]
-    return scale * u - shift, jnp.log(scale).sum()
+    error = _DELAY_VARIANCE * (1 + p["dispersion"][0] ** 2) / (totals + 1)
+    spread = p["delay_spread"][0]
+    scale = lax.rsqrt((1 + spread**2 / error) / (1 + _USUAL_SPREAD**2 / error))
+    return scale * u, jnp.log(scale).sum()
 
 
 def _report_effects(p: Values, data: Observations, due: Array, u: Array) -> tuple[Array, Array]:

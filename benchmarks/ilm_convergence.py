@@ -14,7 +14,8 @@ import numpy as np
 
 import epiweave as ew
 
-OF_THE_SAMPLER = ["r_hat", "ess", "regional_convergence", "divergences", "tree_depth", "energy"]
+OF_THE_SAMPLER = ["r_hat", "ess", "tail_ess", "regional_convergence"]
+OF_THE_SAMPLER += ["divergences", "tree_depth", "energy"]
 
 
 def simulate(number):

@@ -21,12 +21,14 @@ _LEAST_INDEPENDENT_DRAWS = 100
 
 
 class Convergence(NamedTuple):
-    """The largest R-hat and the least bulk effective sample size, and whose they are."""
+    """The largest R-hat and the least effective sample sizes, and whose they are."""
 
     r_hat: float
     r_hat_of: str
     ess: float
     ess_of: str
+    tail: float
+    tail_of: str
 
 
 def convergence(draws: Mapping[str, np.ndarray]) -> Convergence | None:
@@ -42,9 +44,12 @@ def convergence(draws: Mapping[str, np.ndarray]) -> Convergence | None:
     chains = xr.Dataset({"x": (("chain", "draw", "value"), np.dstack(list(varying.values())))})
     with np.errstate(all="ignore"):
         r_hat, ess = (measure(chains)["x"].to_numpy() for measure in (arviz.rhat, arviz.ess))
+        # A quantile that is the largest value splits no draws, and has no effective size.
+        tail = np.nan_to_num(arviz.ess(chains, method="tail")["x"].to_numpy(), nan=np.inf)
     # Chains that never move have no variance of their own to compare with.
     r_hat, ess = np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf), np.nan_to_num(ess)
-    return Convergence(r_hat.max(), names[r_hat.argmax()], ess.min(), names[ess.argmin()])
+    worst = ((r_hat, r_hat.argmax()), (ess, ess.argmin()), (tail, tail.argmin()))
+    return Convergence(*(x for values, i in worst for x in (values[i], names[i])))
 
 
 def independent_draws(count: int) -> list[Check]:
@@ -77,6 +82,14 @@ def chain_checks(
                 f"The smallest effective sample size is {found.ess:.0f} ({found.ess_of}).",
                 f"Below {LEAST_ESS} the intervals have a large Monte Carlo error. Ask for more "
                 "draws (draws, thin).",
+            ),
+            judged(
+                "tail_ess",
+                found.tail >= LEAST_ESS,
+                "The smallest effective sample size at the ends of a 90% interval is "
+                f"{found.tail:.0f} ({found.tail_of}).",
+                f"Below {LEAST_ESS} those ends have a large Monte Carlo error. Ask for more draws "
+                "(draws, thin).",
             ),
         ]
     if found := convergence(many):

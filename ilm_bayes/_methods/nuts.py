@@ -188,6 +188,8 @@ class Nuts(BuiltIn):
         if self.thin or not self._can_converge:
             return thin
         parameters, many = map(convergence, fit._sampled)
+        if parameters:
+            parameters = parameters._replace(ess=min(parameters.ess, parameters.tail))
         aims = (parameters, _AIMED_RHAT, _AIMED_ESS), (many, MOST_RHAT_OF_MANY, LEAST_ESS_OF_MANY)
         if all(x.r_hat <= r_hat and x.ess >= ess for x, r_hat, ess in aims if x):
             return thin

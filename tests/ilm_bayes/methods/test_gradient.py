@@ -19,10 +19,10 @@ from ilm_bayes._methods.gradient.whitening import Whitening
 
 CASES = {
     "stop, after a quiet start": ({}, Priors(gamma="LogNormal(1.8, 0.2)")),
-    "stop, in a small outbreak": ({}, Priors()),
+    "stop, in a large outbreak": ({}, Priors()),
     "walk, with imported cases": ({"transmission": "walk"}, Priors()),
     "walk": ({"transmission": "walk"}, Priors(report_spread=0.3, gamma="Uniform(4, 8)")),
-    "every other part": (
+    "every other part, in a large outbreak": (
         {"transmission": "steps", "kernel": "gravity", "imports": True, "delay": "Gamma(3, 1)"}
         | {"generation_interval": [0, 1, 2, 1], "reporting": ["weekdays", "change"]},
         Priors(alpha1="Uniform(1e-7, 1e-6)", reference_distance=20.0),
@@ -36,8 +36,8 @@ CASES = {
 def test_the_samplers_density_is_the_public_models_times_the_jacobian(towns, outbreak, case):
     parts, priors = CASES[case]
     late = replace(outbreak, counts=np.where(np.arange(40)[:, None] < 11, 0, outbreak.counts))
-    if "small" in case:
-        late = replace(late, counts=late.counts // 10)
+    if "large" in case:
+        late = replace(late, counts=10 * late.counts)
     if "imported" in case:
         late = replace(late, _imported=late.counts // 3)
     model = replace(towns, **parts)
@@ -47,7 +47,7 @@ def test_the_samplers_density_is_the_public_models_times_the_jacobian(towns, out
             Posterior.of(*model._prepare(priors, late)),
         )
         coordinates, rng = posterior.code.coordinates, np.random.default_rng(0)
-        assert coordinates.story.layout.large == ("small" not in case and "imported" not in case)
+        assert coordinates.story.layout.large == ("large" in case)
         position = candidates(coordinates, jax.device_get(posterior.inputs), rng)[-1]
         position += 0.1 * rng.normal(size=len(position))
         trace = handlers.trace(handlers.seed(public, 0)).get_trace()

@@ -236,9 +236,9 @@ def test_the_approximation_agrees_with_nuts(editions):
     }
     model = handlers.reparam(nowcaster.numpyro_model(data), loose)
     sampler = infer.NUTS(model, init_strategy=infer.init_to_median, max_tree_depth=6)
-    chains = infer.MCMC(sampler, num_warmup=200, num_samples=600, progress_bar=False)
+    chains = infer.MCMC(sampler, num_warmup=300, num_samples=1200, progress_bar=False)
     chains.run(jax.random.key(0))
-    halves = {n: x.reshape(2, 300, *x.shape[1:]) for n, x in chains.get_samples().items()}
+    halves = {n: x.reshape(2, 600, *x.shape[1:]) for n, x in chains.get_samples().items()}
     exact, quick = nowcaster.from_draws(data, halves), nowcaster.fit(data)
     assert import_arviz().rhat(exact.to_arviz(), var_names=["expected"])["expected"].max() < 1.05
     levels = [0.05, 0.5, 0.95]

@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.nn import log_sigmoid, sigmoid
+from jax.nn import log_sigmoid, sigmoid, softplus
 from numpyro import handlers
 from numpyro.infer.util import log_density
 
@@ -38,6 +38,8 @@ GROWTH_UNIT = 0.1
 
 # With so many cases, a region's own data count as much as the prior for the share that it reports.
 _CASES_FOR_SHARE = 300
+# Bounds on the widths over which a share's coordinate bends; see `_report_effects`.
+_MOST_ERROR, _LEAST_FLOOR = 0.15, 0.001
 # One case tells the logit of its region's p_delay with about this variance.
 _DELAY_VARIANCE = 4.0
 # At this delay_spread, the coordinate of a region's effect is the effect itself.
@@ -365,9 +367,18 @@ def _report_effects(p: Values, data: Observations, due: Array, u: Array) -> tupl
     totals = data.counts.sum(axis=0)
     weight = totals / (totals + _CASES_FOR_SHARE)
     log_share = weight * jnp.log((totals + 1) / (due + 1)) + (1 - weight) * jnp.log(share) + u
-    # The logit of that share, continued linearly where it would leave its range.
-    inside = jnp.clip(log_share, *(jnp.log(floor + (1 - floor) * end) for end in (0.05, 0.8)))
-    reached = jnp.exp(inside)
-    slope = reached / (reached - floor) + reached / (1 - reached)
-    effect = jnp.log((reached - floor) / (1 - reached)) + slope * (log_share - inside)
-    return (effect - logit_above(share, floor)) / spread, jnp.log(slope / spread).sum()
+    # Its logit between the floor and 1. Within the data's error of either end, they no longer tell
+    # shares apart, so there the distance from the end shrinks smoothly and never reaches 0.
+    error = jnp.minimum(jnp.sqrt((1 + p["dispersion"][0] ** 2) / (totals + 1)), _MOST_ERROR)
+    wanted = jnp.exp(log_share)
+    above, rise = _soft_log(wanted - floor, error * jnp.maximum(floor, _LEAST_FLOOR))
+    below, fall = _soft_log(1 - wanted, error)
+    slope = wanted * (rise + fall)
+    return (above - below - logit_above(share, floor)) / spread, jnp.log(slope / spread).sum()
+
+
+def _soft_log(gap: Array, width: Array) -> tuple[Array, Array]:
+    """The logarithm of a gap above `width`, continued linearly below it; and its slope."""
+    x = gap / width
+    log_soft = jnp.where(x < -30, x, jnp.log(softplus(jnp.maximum(x, -30))))
+    return jnp.log(width) + log_soft, jnp.exp(log_sigmoid(x) - log_soft) / width

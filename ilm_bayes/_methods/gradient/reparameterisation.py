@@ -40,6 +40,8 @@ GROWTH_UNIT = 0.1
 _CASES_FOR_SHARE = 300
 # Bounds on the widths over which a share's coordinate bends; see `_report_effects`.
 _MOST_ERROR, _LEAST_FLOOR = 0.15, 0.001
+# Guiding each region's total costs so many times as much as guiding their sum.
+_MOST_GUIDED_REGIONS = 10
 # One case tells the logit of its region's p_delay with about this variance.
 _DELAY_VARIANCE = 4.0
 # At this delay_spread, the coordinate of a region's effect is the effect itself.
@@ -220,18 +222,22 @@ class Reparameterisation:
         return sites | {effects_of(spread): x for spread, x in effects.items()}, log_jacobian
 
     def _aim(self, inputs: Inputs, p: Values, effects: Values) -> guiding.Aim:
-        """The total of the reports, and how closely the share that is reported ties it down."""
-        structure, total = self.story.structure, inputs.data.counts.sum() + 0.0
+        """The totals of the reports, and how closely the share that is reported ties them down."""
+        structure = self.story.structure
         regional = {**p, **structure.regional(p, effects)}
         seen = jax.grad(lambda x: (structure.due_reports(regional, x) * inputs.known).sum())(
             jnp.zeros(inputs.known.shape)
         )
         share, floor, spread = (p[x][0, 0] for x in ("p_report", "report_floor", "report_spread"))
         of_regions = spread * (share - floor) * (1 - share) / ((1 - floor) * share)
-        slack = (1 + p["dispersion"][0, 0] ** 2) / total + of_regions**2 / seen.shape[1]
+        regions = seen.shape[1]
+        groups = np.eye(regions) if regions <= _MOST_GUIDED_REGIONS else np.ones((regions, 1))
+        totals = inputs.data.counts.sum(axis=0) @ groups + _FEW_CASES
+        excess = 1 + p["dispersion"][0, 0] ** 2
         if "relative_noise" in p:
-            slack += p["relative_noise"][0, 0] ** 2 * inputs.typical / total
-        return guiding.Aim(total, slack, seen, inputs.cases / share)
+            excess += p["relative_noise"][0, 0] ** 2 * inputs.typical
+        slack = excess / totals + of_regions**2, excess / totals.sum() + of_regions**2 / regions
+        return guiding.Aim(groups, totals, *slack, seen, inputs.cases / share)
 
     def _split(self, position: Array) -> dict[str, Array]:
         (shared, regional), own, at = self._shapes, {}, len(self.free)

@@ -14,7 +14,7 @@ import pandas as pd
 from epibase import EpiData, InputError
 from epibase import cleaning as steps
 from epibase._core import check_choice
-from epiweave._cli.options import pair
+from epiweave._cli.options import interval_text, pair
 from epiweave._models import plain_settings, with_setting
 from ilm_bayes import (
     ILM,
@@ -80,10 +80,9 @@ def places(
 
 def interval(name: str, text: str | None) -> parts.Interval | None:
     """The interval of `--generation-interval` or `--delay`: a distribution, days, or weights."""
-    try:
-        return None if text is None else parts.Interval(text)
-    except InputError as error:
-        raise InputError(f"--{name.replace('_', '-')}: {error}") from error
+    example = "'Gamma(mean=6.5, sd=4)', or weights such as '0,0.2,0.5,0.3 days'"
+    given = interval_text(f"--{name.replace('_', '-')}", text, example)
+    return None if given is None else parts.Interval(given)
 
 
 def transmissions(

@@ -28,10 +28,10 @@ def pair(flag: str, entry: str, example: str) -> tuple[str, str]:
 
 
 def interval_text(name: str, text: str | None, example: str) -> str | list[float] | None:
-    """A distribution or a number of days as it is, and a list of weights as numbers."""
+    """What is in days as it is, and a list of weights by step as numbers."""
     from epibase import InputError
 
-    if text is None or "(" in text or "," not in text:
+    if text is None or "(" in text or "," not in text or text.rstrip().endswith("days"):
         return text
     try:
         return [float(word) for word in text.split(",")]

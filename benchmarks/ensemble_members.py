@@ -13,7 +13,10 @@ from epiweave._ensemble.hindcast import WEEKS
 from epiweave._ensemble.model import START_WEIGHTS
 
 SCORED, MEMORY = 40, ew.Ensemble().origins
-MEMBERS = {member.name: member for member in ew.Ensemble().members if member.name != "seasons"}
+# The series are too short for `seasons`.
+DEFAULT = [member for member in ew.Ensemble().members if member.name != "seasons"]
+FORMER = [ew.Boosted(), ew.SimlrBayes(draws=600)]
+MEMBERS = {member.name: member for member in (*DEFAULT, *FORMER)}
 
 
 def combined(members: dict, truth: np.ndarray, wholes: dict, calibrate: bool) -> np.ndarray:
@@ -56,11 +59,14 @@ rows = {}
 for group, data in groups().items():
     data = data.until("2021-05-22")
     weekly, count = data.weekly()[list(data.targets)], SCORED + MEMORY + WEEKS - 1
-    past, truth = hindcast.hindcasts(list(MEMBERS.values()), data, weekly, count, Scale())
+    past, truth, _ = hindcast.hindcasts(list(MEMBERS.values()), data, weekly, count, Scale())
     past, truth = past[:, : 1 - WEEKS], truth[: 1 - WEEKS]
     whole, past = data.targets.index("sum"), dict(zip(MEMBERS, past, strict=True))
     wholes = {whole: ([i for i in range(len(data.targets)) if i != whole], 1.0)}
+    former = {member.name: past.pop(member.name) for member in FORMER}
     variants = {"ensemble": combined(past, truth, wholes, True)}
+    for name, made in former.items():
+        variants[f"with {name}"] = combined(past | {name: made}, truth, wholes, True)
     for name in past:
         variants[f"{name} alone"] = past[name][-SCORED:]
         others = {other: made for other, made in past.items() if other != name}

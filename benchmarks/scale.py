@@ -33,7 +33,7 @@ def simulated(regions: int, days: int) -> pd.DataFrame:
 
 def measure(name: str, regions: int, days: int) -> tuple[float, float]:
     """CPU seconds to read, fit and forecast, and the process's peak memory in GB."""
-    ew.model("boosted" if name == "ensemble" else name).fit(ew.read(simulated(20, 99))).forecast()
+    ew.model("adaptive" if name == "ensemble" else name).fit(ew.read(simulated(20, 99))).forecast()
     table = simulated(regions, days)
     started = time.process_time()
     ew.model(name).fit(ew.read(table)).forecast()

@@ -19,7 +19,18 @@ from epibase._data.kinds import COUNT, SHARES
 from epibase._forecast.forecast import KEYS, Forecast
 from epibase._forecast.screening import central_levels
 
-__all__ = ["WisParts", "crps", "mae", "mape", "relative_skill", "score", "summarise", "wis"]
+__all__ = [
+    "WisParts",
+    "crps",
+    "energy",
+    "mae",
+    "mape",
+    "relative_skill",
+    "rps",
+    "score",
+    "summarise",
+    "wis",
+]
 
 _COVERAGES = (50, 90, 95)
 _CASE = ["region", "origin", "horizon"]
@@ -115,6 +126,46 @@ def crps(observed: ArrayLike, draws: ArrayLike) -> np.ndarray:
 
     truth, sample = np.asarray(observed, float), np.asarray(draws, float)
     return np.asarray(scoringrules.crps_ensemble(truth, sample, estimator="qd", backend="numpy"))
+
+
+def energy(observed: ArrayLike, draws: ArrayLike) -> np.ndarray:
+    """The energy score of sample paths: the CRPS with the distance between whole paths.
+
+    Args:
+        observed: The true paths, with the weeks on the last axis.
+        draws: Predictive draws, with one more axis, the last, for the draws.
+
+    Returns:
+        One score a path, in the unit of `observed`.
+    """
+    truth, sample = np.asarray(observed, float), np.asarray(draws, float)
+    missed = np.linalg.norm(sample - truth[..., None], axis=-2).mean(axis=-1)
+    # One draw at a time, since all pairs at once would fill the memory.
+    apart = [
+        np.linalg.norm(sample - sample[..., [i]], axis=-2).mean(axis=-1)
+        for i in range(sample.shape[-1])
+    ]
+    return np.asarray(missed - np.mean(apart, axis=0) / 2)
+
+
+def rps(observed: ArrayLike, probabilities: ArrayLike) -> np.ndarray:
+    """The ranked probability score of ordered categories.
+
+    Args:
+        observed: The positions of the true categories, from 0; of any shape.
+        probabilities: Those of the categories in their order, on one more axis, the last.
+
+    Returns:
+        The sum of the squared errors of the cumulative probabilities, shaped like `observed`.
+
+    Examples:
+        >>> from epibase.scores import rps
+        >>> float(rps(2, [0.25, 0.25, 0.5]))
+        0.3125
+    """
+    forecast = np.cumsum(np.asarray(probabilities, float), axis=-1)
+    happened = np.asarray(observed)[..., None] <= np.arange(forecast.shape[-1])
+    return np.asarray(((forecast - happened) ** 2).sum(axis=-1))
 
 
 def _pit(truth: np.ndarray, values: np.ndarray, levels: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ from epibase._core.store import Stored
 from epibase._core.tasks import Progress, child_seed, run_tasks
 from epibase._data.data import EpiData
 from epibase._data.editions import lag_warnings, with_edition_lag
+from epibase._data.histories import OTHER_TARGET
 from epibase._forecast.fitting import Model, check_horizon
 from epibase._forecast.forecast import Forecast, failure_table
 from epibase._io.read.histories import Histories, with_histories
@@ -155,7 +156,9 @@ def forecast_at(
         )
     wanted = made.table[made.table["region"].isin(data.targets)]
     failures = made.failures.assign(model=name)
-    return replace(made, table=wanted.assign(model=name), failures=failures, kind=data.kind)
+    details = {k: t.assign(model=name) if "model" in t else t for k, t in made.details.items()}
+    table = wanted.assign(model=name)
+    return replace(made, table=table, details=details, failures=failures, kind=data.kind)
 
 
 def forecast_each(
@@ -249,9 +252,10 @@ def input_warnings(data: EpiData, models: Mapping[str, Model], made: Forecast) -
         took_part |= set(made.details["members"]["member"])
     idle = (
         "--history changed nothing. Only `seasons` learns from it, alone or in `ensemble`, and "
-        "only from two years or more before the origin."
+        "only if 78 weeks are known by the last 1 January or 1 July."
     )
-    return lag_warnings(data) + ([idle] if data._histories and "seasons" not in took_part else [])
+    given = [name for name in data._histories if not name.startswith(OTHER_TARGET)]
+    return lag_warnings(data) + ([idle] if given and "seasons" not in took_part else [])
 
 
 def backtest_at(

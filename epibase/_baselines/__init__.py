@@ -9,6 +9,7 @@ from epibase._baselines.growth import (
     OFFSET,
     PREDICTORS,
     PRIOR,
+    YEAR,
     GrowthOutlook,
     GrowthState,
     History,
@@ -19,6 +20,7 @@ from epibase._baselines.growth import (
 from epibase._baselines.real_time.fit import in_real_time, on_nowcast, through_gaps
 from epibase._baselines.real_time.forecast import from_real_time
 from epibase._baselines.real_time.revised import nowcasted, widened
+from epibase._baselines.regression import huber
 from epibase._baselines.seasons.model import Seasons
 from epibase._baselines.slow import flat_paths
 
@@ -27,6 +29,7 @@ __all__ = [
     "OFFSET",
     "PREDICTORS",
     "PRIOR",
+    "YEAR",
     "Adaptive",
     "GrowthOutlook",
     "GrowthState",
@@ -35,6 +38,7 @@ __all__ = [
     "flat_paths",
     "from_real_time",
     "history",
+    "huber",
     "in_real_time",
     "nowcasted",
     "on_nowcast",

@@ -15,6 +15,7 @@ from epibase._core.dates import DAY, DateLike, as_date
 from epibase._core.errors import InputError, check_choice, some_of, suggest
 from epibase._core.store import Stored
 from epibase._data import table as _table
+from epibase._data.histories import HistoryTables, cut_histories
 from epibase._data.kinds import COUNT, SHARES, plural
 from epibase._data.periods import held, report_periods, spread, usual_step
 from epibase._data.repairs import CleaningStep, no_repairs, repair
@@ -57,7 +58,7 @@ class EpiData(Stored):
     kind: str = field(default=COUNT, kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     _edition_lag: int | None = field(default=None, kw_only=True)
-    _histories: Mapping[str, pd.DataFrame] = field(default_factory=dict, kw_only=True)
+    _histories: HistoryTables = field(default_factory=dict, kw_only=True)
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -220,10 +221,9 @@ class EpiData(Stored):
             )
         dates = pd.date_range(dates[0], cut, name="date", unit="ns")
         series = {name: frame.reindex(dates) for name, frame in self._series.items()}
-        editions = self._editions
+        editions, deadline = self._editions, cut + DAY * (self._edition_lag or 0)
         if editions is not None:
             revised = editions["region"].unique()
-            deadline = cut + DAY * (self._edition_lag or 0)
             editions = editions[(editions["as_of"] <= deadline) & (editions["date"] <= cut)]
             known, _ = _table.lay_out(_table.latest_edition(editions), dates)
             for column in editions.columns.drop(list(_table.KEYS)):
@@ -238,7 +238,7 @@ class EpiData(Stored):
             repairs=self.repairs[self.repairs["date"] <= cut],
             _editions=editions,
             _cut=cut,
-            _histories={name: frame.loc[:cut] for name, frame in self._histories.items()},
+            _histories=cut_histories(self._histories, cut, deadline),
         )
 
     def _reports(self, column: str) -> pd.DataFrame:

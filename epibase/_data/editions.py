@@ -11,6 +11,13 @@ from epibase._core.dates import DAY
 from epibase._core.errors import check_range
 from epibase._core.store import fingerprint
 from epibase._data.data import EpiData
+from epibase._data.histories import (
+    HistoryTables,
+    backdated,
+    cut_histories,
+    in_editions,
+    weekly_values,
+)
 from epibase._data.table import oldest_first
 
 NO_REPORT_DATES = "no column is known to say when each case was reported."
@@ -39,6 +46,7 @@ def as_it_stands(data: EpiData) -> EpiData:
     """Uncut data, cut at their last cases. The newest edition is the present."""
     origin = data.origin
     cut = without_editions(data).until(origin)
+    cut = replace(cut, _histories=cut_histories(data._histories, origin))
     if data._editions is None:
         return cut
     editions = data._editions[data._editions["date"] <= origin]
@@ -56,7 +64,7 @@ def earlier_by(data: EpiData, days: int) -> EpiData:
 
 def as_known_then(data: EpiData, origin: pd.Timestamp) -> EpiData:
     """Like `until`, but a date before a region's first edition sees that edition, cut."""
-    editions = data._editions
+    data, editions = replace(data, _histories=backdated(data._histories, origin)), data._editions
     if editions is None:
         return replace(data, _cut=None).until(origin)
     first = editions.groupby("region")["as_of"].transform("min")
@@ -116,6 +124,16 @@ def lag_warnings(data: EpiData) -> list[str]:
         "does not see its own last days or week. If forecasters had those editions, say "
         f"--edition-lag {lag} (edition_lag= in Python); --edition-lag 0 silences this."
     ]
+
+
+def has_histories(data: EpiData) -> bool:
+    """Whether anything of a related signal is known by the origin of cut data."""
+    return any(history.size for history in data._histories.values())
+
+
+def signals_of(data: EpiData) -> HistoryTables:
+    """The related signals whose latest weeks a forecast from cut data may use."""
+    return {name: weekly_values(x) for name, x in data._histories.items() if in_editions(x)}
 
 
 def real_time_settings(data: EpiData) -> dict[str, object]:

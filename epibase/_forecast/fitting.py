@@ -71,6 +71,7 @@ class FitContext(Stored):
         late: For the regions whose reports end earlier still: those days, and a fit up to then.
         revisions: Draws, by region, of how far later editions would move the log of a forecast.
         nowcast: `region, date, reported, expected` for the weeks that are still being revised.
+        last_week: By region, the quantiles of what the week to `origin` will come to.
     """
 
     origin: pd.Timestamp
@@ -83,6 +84,7 @@ class FitContext(Stored):
     late: tuple[tuple[int, Fitted], ...] = ()
     revisions: pd.DataFrame | None = None
     nowcast: pd.DataFrame | None = None
+    last_week: pd.DataFrame | None = None
 
     def noting(
         self, notes: Iterable[str] = (), refused: Mapping[str, str] | None = None

@@ -39,6 +39,23 @@ def normal_paths(
     return scores
 
 
+def with_week_before(
+    scores: np.ndarray, quantiles: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The scores with one more week in front, which the `quantiles` have already.
+
+    The error of that week's nowcast is a part of the next week's error, so the two correlate by
+    the ratio of their widths.
+    """
+    from scipy.special import ndtri
+
+    before, after = (quantiles[:, :2, -2] - quantiles[:, :2, 1]).T
+    tie = np.minimum(before / np.maximum(after, 1e-12), 0.95)
+    following = ndtri((scores[..., 0].argsort(axis=0).argsort(axis=0) + 0.5) / len(scores))
+    first = tie * following + np.sqrt(1 - tie**2) * rng.standard_normal(following.shape)
+    return np.concatenate([first[..., None], scores], axis=-1)
+
+
 def _with_tails(quantiles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     from scipy.special import ndtri
 

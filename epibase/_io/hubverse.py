@@ -7,12 +7,13 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from epibase._core.dates import WEEK
 from epibase._core.errors import InputError, check_choice, some_of
-from epibase._core.files import PathLike, atomic, csv_text
+from epibase._core.files import PathLike, atomic
 from epibase._data.data import EpiData, report_spans
 from epibase._forecast.forecast import Forecast
 from epibase._io.cells.hints import Hints
@@ -21,8 +22,10 @@ from epibase._io.cells.sheet import Sheet, texts
 from epibase._io.cells.sources import Walk
 from epibase._io.hub import changes
 from epibase._io.hub.clone import Hub
+from epibase._io.hub.files import merged_with_file, write_hubverse_table
 from epibase._io.hub.submission import Submission
 from epibase._io.hub.tasks import LOCATION
+from epibase._io.hub.units import check_forecast_unit
 from epibase._io.read.places import FIPS, key_of
 
 _SATURDAY = 5
@@ -136,6 +139,15 @@ def _model_names(forecast: Forecast, model: str | None) -> dict[str, str]:
     return {model: own[model]}
 
 
+class ModelOutput(NamedTuple):
+    """One target's rows of one file."""
+
+    file_name: str
+    model: str
+    origin: pd.Timestamp
+    table: pd.DataFrame
+
+
 def hubverse_tables(
     forecast: Forecast,
     *,
@@ -145,8 +157,8 @@ def hubverse_tables(
     format: str | None = None,
     locations: Mapping[str, str] | pd.Series | None = None,
     hub: Hub | None = None,
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each submission's file name and content; the arguments are those of `write_hubverse`."""
+) -> Iterator[ModelOutput]:
+    """The rows of each model and origin; the arguments are those of `write_hubverse`."""
     format = check_hub_format(format, hub)
     check_hub_name("team", team)
     if not target.strip():
@@ -156,6 +168,7 @@ def hubverse_tables(
     rows = rows[rows["model"].isin(list(names))]
     if rows.empty:
         raise InputError("The forecast has no quantiles, which a hub needs. Use another model.")
+    check_forecast_unit(replace(forecast, table=rows), hub.target if hub else target, hub)
     codes = hub_locations(list(rows["region"].unique()), locations, hub)
     populations = hub_populations(hub, codes) if hub else {}
     for (name, origin), group in rows.groupby(["model", "origin"]):
@@ -165,7 +178,7 @@ def hubverse_tables(
         else:
             table = _as_us_hubs_ask(group, origin, target, codes)
         date = origin + (hub.lead if hub else WEEK)
-        yield f"{date:%Y-%m-%d}-{team}-{names[name]}.{format}", table
+        yield ModelOutput(f"{date:%Y-%m-%d}-{team}-{names[name]}.{format}", name, origin, table)
 
 
 def hub_populations(hub: Hub, codes: Mapping[str, str]) -> dict[str, float]:
@@ -201,32 +214,6 @@ def _as_us_hubs_ask(
     return pd.DataFrame(columns).reset_index(drop=True)
 
 
-def write_hubverse_table(table: pd.DataFrame, path: Path, hub: Hub | None = None) -> None:
-    """Write one submission, as Parquet if that is the path's suffix and else as CSV."""
-    ids = table["output_type_id"].map(str, na_action="ignore")
-    if path.suffix != ".parquet":
-        values = [f"{x:.0f}" if x % 1 == 0 else x for x in table["value"]]
-        path.write_bytes(csv_text(table.assign(output_type_id=ids, value=values)).encode())
-        return
-    import pyarrow as pa
-    import pyarrow.parquet
-
-    # A hub that also takes samples, as the COVID-19 hub does, keeps `output_type_id` as text.
-    kinds = {"character": pa.string(), "double": pa.float64(), "integer": pa.int32()}
-    id_type = kinds.get(hub.id_type if hub else "character", pa.string())
-    rules = [t.value_rule(name) for t in hub.tasks for name in t.outputs] if hub else [{}]
-    whole = all(rule.get("type") == "integer" for rule in rules)
-    by_name = {"output_type_id": id_type, "value": pa.int32() if whole else pa.float64()}
-    by_kind = {"M": pa.date32(), "i": pa.int32(), "f": pa.float64()}
-    columns = {
-        name: pa.array(column).cast(
-            by_name.get(name) or by_kind.get(column.dtype.kind, pa.string())
-        )
-        for name, column in table.assign(output_type_id=ids).items()
-    }
-    pyarrow.parquet.write_table(pa.table(columns), path)
-
-
 def write_hubverse(
     forecast: Forecast,
     folder: PathLike,
@@ -246,8 +233,9 @@ def write_hubverse(
     and the first week ahead is horizon 0.
 
     Args:
-        forecast: What to submit.
-        folder: Where to write; a submission of the same name is replaced.
+        forecast: What to submit. Its `kind` must be the target's unit.
+        folder: Where to write. In a submission of the same name, this target's rows are replaced
+            and those of other targets stay, so one call for each target makes one file.
         team: The team's short name.
         model: The model's short name; by default the forecast's own, with `_` for `-`.
         target: The hub's name for what is counted, such as `"wk inc covid hosp"`.
@@ -269,10 +257,12 @@ def write_hubverse(
         locations=locations,
         hub=clone,
     )
-    tables = dict(made)
-    for warning in clone.calendar_warnings() if clone else ():
+    tables = {Path(folder, one.file_name): one.table for one in made}
+    files = {path: merged_with_file(table, path, clone) for path, table in tables.items()}
+    cautions = [line for file in files.values() for line in file.warnings]
+    for warning in (*(clone.calendar_warnings() if clone else ()), *cautions):
         warnings.warn(warning, stacklevel=2)
-    for name, table in tables.items():
-        with atomic(Path(folder, name)) as scratch:
-            write_hubverse_table(table, scratch, clone)
-    return [Path(folder, name) for name in tables]
+    for path, file in files.items():
+        with atomic(path) as scratch:
+            write_hubverse_table(file.table, scratch, clone)
+    return list(files)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,15 +10,13 @@ import typer
 from epiweave._cli import options
 from epiweave._cli.reading import Reading, with_reading
 from epiweave._cli.submissions import Submissions
+from epiweave._cli.targets import check_apart, notes_on_other_targets, runs_for, targets_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from epibase import EpiData, Forecast
     from epibase._io import Hub
-    from epiweave._report.run import Run
-
-_USUAL_WEEKS = 4
 
 Models = Annotated[
     list[str] | None,
@@ -63,29 +60,23 @@ History = Annotated[
         metavar="FILE", help="A long series of a related signal, only to learn from; repeat."
     ),
 ]
+OtherTargets = Annotated[
+    bool,
+    typer.Option(
+        "--other-targets/--no-other-targets", help="Whether to learn from a hub's other targets."
+    ),
+]
 
 
-def _record_inputs(run: Run, data: EpiData, reading: Reading, models: Any) -> None:
-    from epibase._data import real_time_settings
-    from epiweave._models import describe
-
-    run.inputs.update(data.sources)
-    run.settings |= real_time_settings(data)
-    run.settings |= {"models": describe(models), "regions": data.targets, **asdict(reading)}
-
-
-def _weeks(horizon: int | None, hub: Hub | None) -> int:
-    from epibase._forecast import check_horizon
-
-    if horizon is None:
-        horizon = hub.horizon if hub else _USUAL_WEEKS
-    check_horizon(horizon)
-    return horizon
-
-
-def _hub_origins(hub: Hub, first: str | None, last: str | None) -> pd.DatetimeIndex:
+def _origins(hub: Hub | None, first: str | None, last: str | None) -> pd.DatetimeIndex:
+    from epibase import InputError
+    from epibase._backtest import weekly_origins
     from epibase._core import as_date
 
+    if first and last:
+        return weekly_origins(first, last)
+    if hub is None:
+        raise InputError("Give the origins with --first DATE and --last DATE, or a hub's folder.")
     origins = hub.origins
     origins = origins[origins >= as_date(first, "--first")] if first else origins
     return origins[origins <= as_date(last, "--last")] if last else origins
@@ -133,8 +124,9 @@ def forecast(
     team: Team = None,
     edition_lag: EditionLag = None,
     history: History = None,
+    other_targets: OtherTargets = True,
     *,
-    reading: Reading,
+    readings: list[Reading],
 ) -> None:
     """Forecast weekly cases, with quantiles and a report."""
     import pandas as pd
@@ -142,43 +134,44 @@ def forecast(
     from epibase._backtest import forecast_each, input_warnings
     from epibase._data import with_edition_lag
     from epibase._forecast import at_origin
-    from epibase._io import hub_among
     from epiweave._models import models_from_flags
     from epiweave._report.forecast import FORECAST_FILES, refusals, write_forecast
     from epiweave._report.run import start_run
 
-    models, hub = models_from_flags(model, setting), hub_among(files, reading.target)
-    horizon, submissions = _weeks(horizon, hub), Submissions(hubverse, team, reading.target, hub)
-    data = reading.read(files, region, writes_target=bool(hubverse), history=history)
-    data = with_edition_lag(data, edition_lag)
+    models, targets = models_from_flags(model, setting), targets_of(files, readings, horizon)
+    submissions = Submissions(hubverse, team, targets[0].hub)
+    how = {"writes_target": bool(hubverse), "history": history, "other_targets": other_targets}
+    wholes = [with_edition_lag(t.reading.read(files, region, **how), edition_lag) for t in targets]
+    check_apart(targets, wholes)
+    # A target whose last week is late is forecast through it, for the same round as the others.
+    day = origin or max(data.origin for data in wholes)
     # With neither flag the newest edition is the present, however late it is dated.
-    present = origin is None and edition_lag is None
-    cut = at_origin(data) if present else data.until(origin or data.origin)
-    whole, data = cut if present else data, cut
-    submissions.check(pd.DatetimeIndex([data.origin]), data)
-    settings = {"origin": data.origin.date(), "horizon": horizon}
+    if origin is None and edition_lag is None:
+        wholes = [at_origin(data) for data in wholes]
+    cuts = [data.until(day) for data in wholes]
+    for target, data in zip(targets, cuts, strict=True):
+        submissions.check(target, pd.DatetimeIndex([data.origin]), data)
     with start_run(
-        "forecast",
-        out,
-        FORECAST_FILES,
-        settings,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        quiet=quiet,
-    ) as run:
-        _record_inputs(run, data, reading, models)
-        made = forecast_each(models, data, horizon, seed, run.executor, run.progress)
-        run.warn_all(warnings := input_warnings(whole, models, made))
-        page = write_forecast(run.folder, made, [*data.notes, *warnings])
-        run.warn_all(refusals(made))
-        run.show(made.summary().drop(columns="origin"))
-        for note in made.notes:
-            run.say(f"Note: {note}")
-        submissions.write(run, made, data)
-        if hub and not submissions.wanted:
-            run.say("To write the hub's submission too, give --team NAME.")
-        run.finish(page)
+        "forecast", out, FORECAST_FILES, {}, seed=seed, jobs=jobs, scheduler=scheduler, quiet=quiet
+    ) as top:
+        runs, pages = list(runs_for(top, targets, cuts, models, FORECAST_FILES)), []
+        for run, target, whole, data in zip(runs, targets, wholes, cuts, strict=True):
+            run.settings |= {"origin": data.origin.date(), "other_targets": other_targets}
+            made = forecast_each(models, data, target.horizon, seed, run.executor, run.progress)
+            run.warn_all(warnings := input_warnings(whole, models, made))
+            pages.append(write_forecast(run.folder, made, [*data.notes, *warnings]))
+            run.warn_all(refusals(made))
+            if len(targets) > 1:
+                run.say(f"{target.name}:")
+            run.show(made.summary().drop(columns="origin"))
+            for note in (*notes_on_other_targets(data), *made.notes):
+                run.say(f"Note: {note}")
+            submissions.add(run, target, made, data)
+        submissions.write(top)
+        if submissions.hub and not submissions.wanted:
+            top.say("To write the hub's submission too, give --team NAME.")
+        for run, page in zip(runs, pages, strict=True):
+            run.finish(page)
 
 
 @with_reading
@@ -205,59 +198,53 @@ def backtest(
     team: Team = None,
     edition_lag: EditionLag = None,
     history: History = None,
+    other_targets: OtherTargets = True,
     *,
-    reading: Reading,
+    readings: list[Reading],
 ) -> None:
     """Forecast from weekly origins and score the forecasts, beside any among the files."""
-    from epibase import InputError
-    from epibase._backtest import backtest_at, weekly_origins
+    from epibase._backtest import backtest_at
     from epibase._data import with_edition_lag
-    from epibase._io import hub_among
+    from epibase._io import submission_scores
     from epiweave._models import models_from_flags
-    from epiweave._report.forecast import BACKTEST_FILES, refusals, write_backtest
+    from epiweave._report.forecast import (
+        BACKTEST_FILES,
+        refusals,
+        write_backtest,
+        write_submission_scores,
+    )
     from epiweave._report.run import start_run
 
-    models, hub = models_from_flags(model, setting), hub_among(files, reading.target)
-    horizon, submissions = _weeks(horizon, hub), Submissions(hubverse, team, reading.target, hub)
-    if first and last:
-        origins = weekly_origins(first, last)
-    elif hub:
-        origins = _hub_origins(hub, first, last)
-    else:
-        raise InputError("Give the origins with --first DATE and --last DATE, or a hub's folder.")
-    data, others = reading.read_with_forecasts(
-        files,
-        region,
-        writes_target=bool(hubverse),
-        history=history,
-        origins=origins,
-    )
-    data = with_edition_lag(data, edition_lag)
-    if not (first and last):
-        origins = _scorable(origins, data, others)
-    submissions.check(origins, data)
-    settings = {
-        "first": first or origins[0].date(),
-        "last": last or origins[-1].date(),
-        "horizon": horizon,
-    }
+    models, targets = models_from_flags(model, setting), targets_of(files, readings, horizon)
+    submissions = Submissions(hubverse, team, targets[0].hub)
+    how = {"writes_target": bool(hubverse), "history": history, "other_targets": other_targets}
+    series, plans = [], []
+    for target in targets:
+        origins = _origins(target.hub, first, last)
+        data, others = target.reading.read_with_forecasts(files, region, origins=origins, **how)
+        series.append(data := with_edition_lag(data, edition_lag))
+        origins = origins if first and last else _scorable(origins, data, others)
+        submissions.check(target, origins, data)
+        plans.append((origins, [others] if others else []))
+    check_apart(targets, series)
     with start_run(
-        "backtest",
-        out,
-        BACKTEST_FILES,
-        settings,
-        seed=seed,
-        jobs=jobs,
-        scheduler=scheduler,
-        quiet=quiet,
-    ) as run:
-        _record_inputs(run, data, reading, models)
-        rivals = [others] if others else []
-        result = backtest_at(models, data, origins, horizon, seed, rivals, run.work)
-        page = write_backtest(run.folder, result, data.notes)
-        submissions.write(run, result.forecasts, data)
-        run.warn_all(result.forecasts.warnings)
-        run.warn_all(refusals(result.forecasts))
-        run.say(page.answer)
-        run.show(_on_terminal(result.leaderboard()))
-        run.finish(page)
+        "backtest", out, BACKTEST_FILES, {}, seed=seed, jobs=jobs, scheduler=scheduler, quiet=quiet
+    ) as top:
+        runs, pages = list(runs_for(top, targets, series, models, BACKTEST_FILES)), []
+        for run, target, data, (origins, rivals) in zip(runs, targets, series, plans, strict=True):
+            span = {"first": first or origins[0].date(), "last": last or origins[-1].date()}
+            run.settings |= span | {"other_targets": other_targets}
+            result = backtest_at(models, data, origins, target.horizon, seed, rivals, top.work)
+            pages.append(page := write_backtest(run.folder, result, data.notes))
+            run.warn_all(result.forecasts.warnings)
+            run.warn_all(refusals(result.forecasts))
+            run.say(f"{target.name}: {page.answer}" if len(targets) > 1 else page.answer)
+            run.show(_on_terminal(result.leaderboard()))
+            for note in notes_on_other_targets(data):
+                run.say(f"Note: {note}")
+            outputs = submissions.add(run, target, result.forecasts, data)
+            if target.hub and len(scores := submission_scores(outputs, data, target.hub)):
+                run.show(write_submission_scores(run.folder, page, scores))
+        submissions.write(top)
+        for run, page in zip(runs, pages, strict=True):
+            run.finish(page)

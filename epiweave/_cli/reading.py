@@ -73,9 +73,7 @@ class Reading:
         list[str] | None,
         _flag("Keep only these rows, as in age=all; repeat.", metavar="COLUMN=VALUE"),
     ] = None
-    target: Annotated[
-        str | None, _flag("A hub's target: the one to read, and to write.", metavar="TEXT")
-    ] = None
+    target: str | None = None
     line_list: Annotated[bool, _flag("Each row is one case.", "--line-list")] = False
     absent: Annotated[
         str | None, _flag("The count of a date that has no row.", metavar="zero|unknown")
@@ -195,9 +193,20 @@ class Reading:
     read_flows = functools.partialmethod(_table, "read_flows")
 
 
+_Targets = Annotated[
+    list[str] | None,
+    _flag(
+        "A hub's target: the one to read, and to write. To forecast more, repeat.", metavar="TEXT"
+    ),
+]
+
+
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `Reading` in place of the command's `reading` argument."""
-    hints = get_type_hints(Reading, include_extras=True)
+    """Show Typer the fields of `Reading` in place of the command's `reading` argument.
+
+    A command that takes `readings` instead gets one for each `--target`.
+    """
+    hints = get_type_hints(Reading, include_extras=True) | {"target": _Targets}
     flags = [
         inspect.Parameter(
             f.name, inspect.Parameter.KEYWORD_ONLY, default=f.default, annotation=hints[f.name]
@@ -208,10 +217,19 @@ def with_reading(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def wrapped(**arguments: Any) -> None:
-        reading = Reading(**{flag.name: arguments.pop(flag.name) for flag in flags})
-        command(**arguments, reading=reading)
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        targets = dict.fromkeys(given.pop("target") or [None])
+        readings = [Reading(**given, target=target) for target in targets]
+        if "readings" in own:
+            command(**arguments, readings=readings)
+        elif len(readings) == 1:
+            command(**arguments, reading=readings[0])
+        else:
+            from epibase import InputError
 
-    parameters = [*(p for name, p in own.items() if name != "reading"), *flags]
+            raise InputError("This command reads one target. Give --target once.")
+
+    parameters = [*(p for name, p in own.items() if name not in ("reading", "readings")), *flags]
     wrapped.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     wrapped.__annotations__ = {p.name: p.annotation for p in parameters}
     return wrapped

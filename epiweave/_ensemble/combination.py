@@ -9,23 +9,24 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from epibase import QUANTILES
-from epibase._baselines import OFFSET
+from epibase._baselines import OFFSET, YEAR, to_level
 
 _LEVELS = np.array(QUANTILES)
 _MEDIAN = len(QUANTILES) // 2
 
-# Chosen on the series of benchmarks/tuning.py.
+# docs/results-forecasts.md says what these were chosen on.
 _HALF_LIFE_WEEKS = 12.0
-_SHARPNESS = 4.0
+_SHARPNESS = 3.0
 _POOLED_PRIOR_CASES = 15.0
 _REGION_PRIOR_CASES = 80.0
 _FROM_PARTS = 0.75
 _PHASE_NOISE = 0.35
 
 
-def _case_weights(truth: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
+def case_weights(truth: np.ndarray, quantiles: np.ndarray) -> np.ndarray:
     """Recent origins count most; cases with no truth or no forecast, not at all."""
     age = np.arange(len(truth))[::-1, None, None]
     return 0.5 ** (age / _HALF_LIFE_WEEKS) * ~np.isnan(truth + quantiles[..., _MEDIAN])
@@ -47,7 +48,7 @@ def learn_weights(
     weights = np.ones(len(past))
     reference = loss(middle(past, weights))
     for member, quantiles in enumerate(past):
-        cases = _case_weights(truth, quantiles)
+        cases = case_weights(truth, quantiles)
         own, usual = np.sum(cases * loss(quantiles)), np.sum(cases * reference)
         if own > 0 and usual > 0:
             evidence = cases.sum() / (cases.sum() + _POOLED_PRIOR_CASES)
@@ -89,7 +90,7 @@ def learn_stretch(past: np.ndarray, truth: np.ndarray) -> np.ndarray:
     scales them, and with few cases they stay near 1. Both sides of an interval get one factor,
     since a lean in past errors mostly tells which phase the epidemic was in.
     """
-    median, cases = past[..., _MEDIAN], _case_weights(truth, past)
+    median, cases = past[..., _MEDIAN], case_weights(truth, past)
     error = np.nan_to_num(truth - median)[..., None]
     side = np.where(
         error > 0,
@@ -131,3 +132,18 @@ def stretched(quantiles: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     factors = np.maximum(stretch[:, weeks.clip(max=last)], (weeks > last)[:, None])
     median = quantiles[..., _MEDIAN, None]
     return np.sort(median + factors * (quantiles - median))
+
+
+def records(weekly: pd.DataFrame) -> np.ndarray:
+    """Each region's highest log level; infinite unless a year has shown how high its waves go."""
+    return np.where(weekly.count() >= YEAR, to_level(weekly.max().to_numpy()), np.inf)
+
+
+def reined_in(quantiles: np.ndarray, record: np.ndarray) -> np.ndarray:
+    """A log quantile that passes its region's record by x then passes it by log(1 + x).
+
+    Errors of growth are learned mostly at low levels, where a tenfold rise does happen. Near a
+    record there are too few susceptibles left for it. The central half is never changed.
+    """
+    start = np.maximum(record[:, None, None], quantiles[..., QUANTILES.index(0.75), None])
+    return np.minimum(quantiles, start) + np.log1p(np.maximum(quantiles - start, 0))

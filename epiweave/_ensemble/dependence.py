@@ -42,6 +42,12 @@ def learn_dependence(past: np.ndarray, truth: np.ndarray) -> tuple[float, float]
     return float(found[0].clip(0, 0.95)), float(found[1].clip(0.05, 0.98))
 
 
+def as_keywords(dependence: tuple[float, float]) -> dict[str, float]:
+    """The two correlations as `normal_paths` takes them."""
+    together, onward = dependence
+    return {"together": together, "drift": float(-np.log2(onward))}
+
+
 def drawn_scores(
     sizes: np.ndarray,
     wholes: Mapping[int, tuple[Sequence[int], float]],
@@ -49,8 +55,7 @@ def drawn_scores(
     rng: np.random.Generator,
 ) -> np.ndarray:
     """Normal scores on (draw, region, horizon). A whole follows its parts, by their `sizes`."""
-    together, onward = dependence
-    scores = normal_paths((DRAWS, *sizes.shape), rng, together=together, drift=-np.log2(onward))
+    scores = normal_paths((DRAWS, *sizes.shape), rng, **as_keywords(dependence))
     for whole, (parts, _) in wholes.items():
         scores[:, whole] = (scores[:, parts] * (np.nan_to_num(sizes[list(parts)]) + 1e-9)).sum(
             axis=1

@@ -6,6 +6,7 @@ import contextlib
 import threading
 from collections import OrderedDict
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +14,9 @@ import pandas as pd
 from epibase import QUANTILES, EpiData, Forecast, InputError
 from epibase._baselines import nowcasted, to_level, widened
 from epibase._core import WEEK, child_seed, fingerprint
-from epibase._data import as_known_then, digest
+from epibase._data import as_known_then, digest, signals_of
 from epibase._forecast import Model, Scale, days_behind
+from epiweave._ensemble.leading import jumps_in_ratio
 
 WEEKS = 4
 # With more region-weeks than this, every second origin gives cases enough, in half the time.
@@ -22,7 +24,7 @@ _MANY_WEEKS = 4000
 
 # Successive origins of a backtest ask for the same earlier forecasts. They are kept under a digest
 # of the models and of the data that they saw, so remembering one never changes a result.
-_REMEMBERED: OrderedDict[str, np.ndarray] = OrderedDict()
+_REMEMBERED: OrderedDict[str, tuple[np.ndarray, np.ndarray]] = OrderedDict()
 _MOST_REMEMBERED = 96
 _LOCK = threading.Lock()
 
@@ -48,10 +50,29 @@ def prompt(data: EpiData) -> EpiData:
     return data.focus(region for region, days in behind.items() if not days)
 
 
+class Replay(NamedTuple):
+    """Earlier origins, from oldest to latest. All is on the log scale, and NaN where unknown.
+
+    Attributes:
+        past: Quantiles on (model, origin, region, horizon, level).
+        truth: What is known so far, on (origin, region, horizon).
+        jumps: What related signals then showed, on (origin, region, predictor).
+    """
+
+    past: np.ndarray
+    truth: np.ndarray
+    jumps: np.ndarray
+
+
+def jumps_of(data: EpiData, regions: Sequence[str]) -> np.ndarray:
+    """`jumps_in_ratio` for cut data and the signals that they carry."""
+    return jumps_in_ratio(data.weekly().reindex(columns=regions), signals_of(data).values())
+
+
 def hindcasts(
     models: Sequence[Model], data: EpiData, weekly: pd.DataFrame, count: int, scale: Scale
-) -> tuple[np.ndarray, np.ndarray]:
-    """Log quantiles on (model, origin, region, horizon, level), and the log truth known so far.
+) -> Replay:
+    """Forecast again from the weeks before the origin.
 
     Args:
         models: The members.
@@ -63,6 +84,7 @@ def hindcasts(
     origins = weekly.index[weekly.notna().any(axis="columns").cummax()][-count - 1 : -1]
     past = np.full((len(models), len(origins), weekly.shape[1], WEEKS, len(QUANTILES)), np.nan)
     truth = np.full(past.shape[1:-1], np.nan)
+    jumps = np.full((len(origins), *jumps_of(data, list(weekly.columns)).shape), np.nan)
     stride = 2 if weekly.count().sum() > _MANY_WEEKS and count > 1 else 1
     for i, origin in enumerate(origins):
         # By the calendar, so that successive origins skip the same weeks.
@@ -70,13 +92,14 @@ def hindcasts(
             later = weekly.reindex(origin + WEEK * np.arange(1, WEEKS + 1))
             truth[i] = to_level(scale.forward(later.where(later >= 0).to_numpy().T))
             then = as_known_then(data, origin)
-            past[:, i] = _remembered(models, then, list(weekly.columns), scale)
-    return past, truth
+            if then.having("cases"):
+                past[:, i], jumps[i] = _remembered(models, then, list(weekly.columns), scale)
+    return Replay(past, truth, jumps)
 
 
 def _remembered(
     models: Sequence[Model], data: EpiData, regions: list[str], scale: Scale
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     try:
         key = fingerprint([list(models), digest(data), regions, scale])
     except InputError:
@@ -93,10 +116,8 @@ def _remembered(
 
 def _forecasts(
     models: Sequence[Model], data: EpiData, regions: list[str], scale: Scale
-) -> np.ndarray:
+) -> tuple[np.ndarray, np.ndarray]:
     found = np.full((len(models), len(regions), WEEKS, len(QUANTILES)), np.nan)
-    if not data.having("cases"):
-        return found
     nowcast = nowcasted(data)
     known, shifts = prompt(nowcast.expected), nowcast.shifts(scale)
     for i, model in enumerate(models):
@@ -105,4 +126,4 @@ def _forecasts(
             found[i] = log_quantiles(made, regions, WEEKS, scale)
         if shifts is not None:
             found[i] = widened(found[i], shifts.reindex(columns=regions, fill_value=0).to_numpy())
-    return found
+    return found, jumps_of(known, regions)

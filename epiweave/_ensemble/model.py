@@ -10,26 +10,26 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from epibase import Boosted, DampedTrend, EpiData, FittedModel, Forecast, InputError, Model, Slow
+from epibase import DampedTrend, EpiData, FittedModel, Forecast, InputError, Model, Slow
 from epibase._backtest import named
 from epibase._baselines import Adaptive, Seasons, from_real_time, nowcasted, through_gaps, to_counts
 from epibase._core import WEEK, Settings, check_range, child_rng, child_seed, some_of
-from epibase._data import COUNT
+from epibase._data import COUNT, has_histories, signals_of
 from epibase._forecast import FitContext, Fitted, as_draws, check_horizon, paths_through, prepare
 from epibase.cleaning import RATES, ROBUST
-from epiweave._ensemble import combination, dependence
-from epiweave._ensemble.hindcast import WEEKS, hindcasts, log_quantiles, prompt
+from epiweave._ensemble import combination, dependence, leading
+from epiweave._ensemble.hindcast import WEEKS, hindcasts, jumps_of, log_quantiles, prompt
 from epiweave._ensemble.pool import pool_for, wholes_in
-from simlr_pgm import SimlrBayes
 
 _FEW_CASES = 40
-# The weights before any skill is seen; other members have 1. Chosen on benchmarks/tuning.py.
-START_WEIGHTS = {"seasons": 9.0, "adaptive": 2.0, "damped-trend": 2.5, "simlr-bayes": 2.0}
+# The weights before any skill is seen; other members have 1.
+START_WEIGHTS = {"seasons": 7.0, "adaptive": 2.0, "damped-trend": 3.5, "simlr-bayes": 2.0}
+# With no history, `seasons` has only the data's own seasons to go by.
+_WITHOUT_HISTORIES = {"seasons": 4.0}
 
 
 def _default_members() -> tuple[Model, ...]:
-    with_policies = SimlrBayes(draws=600, needs_policies=True)
-    return (Seasons(), Adaptive(), with_policies, Boosted(), DampedTrend(), Slow(cleaning=ROBUST))
+    return (Seasons(), Adaptive(), DampedTrend(), Slow(cleaning=ROBUST))
 
 
 @dataclass(frozen=True)
@@ -37,13 +37,14 @@ class Ensemble(Settings):
     """A weighted median of the members' log quantiles, recalibrated on earlier origins.
 
     Each member forecasts again from the last `origins` weeks, on the data as they then stood. Their
-    errors set the weights and stretch or shrink the intervals. A member that the data do not allow
-    is left out. A region whose parts are in the data, such as a country with its states, draws on
-    the sum of their forecasts.
+    errors set the weights, tell how far to follow the latest weeks of a hub's other targets, and
+    stretch or shrink the intervals. A member that the data do not allow is left out. A region
+    whose parts are in the data, such as a country with its states, draws on the sum of their
+    forecasts.
 
     Attributes:
-        members: Any models. By default `adaptive`, `boosted`, `damped-trend` and `slow`; with
-            histories also `seasons`, and with policies `simlr-bayes`.
+        members: Any models. By default `adaptive`, `damped-trend` and `slow`; with 78 weeks of
+            data or of histories also `seasons`.
         origins: How many earlier origins to learn from.
         pool: The targets are fitted together with their parts and sibling regions, and with the
             most populous other regions up to this number in all.
@@ -100,12 +101,18 @@ class Ensemble(Settings):
         usable, weekly = [members[name] for name in fitted], known.weekly()[list(regions)]
         # The matrices are so small that more threads only wait for each other.
         with threadpool_limits(1, "blas"):
-            past, truth = hindcasts(
+            past, truth, jumps = hindcasts(
                 usable, pool.focus(regions), weekly, self.origins, context.scale
             )
-        weights = combination.learn_weights(past, truth, [START_WEIGHTS.get(n, 1) for n in fitted])
+        start = START_WEIGHTS | ({} if has_histories(known) else _WITHOUT_HISTORIES)
+        weights = combination.learn_weights(past, truth, [start.get(name, 1) for name in fitted])
         wholes = wholes_in(cleaned) if data.kind == COUNT else {}
-        combined = combination.draw_on_parts(combination.middle(past, weights), wholes)
+        combined, lead = combination.middle(past, weights), None
+        if learned := leading.learn_lead(combined, truth, jumps):
+            combined = leading.led(combined, *leading.lead_of(jumps, *learned))
+            lead = leading.lead_of(jumps_of(known, regions), *learned)
+            notes.append(_lead_note(known, learned[1][0], followed=bool(lead[0].any())))
+        combined = combination.draw_on_parts(combined, wholes)
         checked = np.count_nonzero(~np.isnan(truth + combined[..., 0]))
         if checked < _FEW_CASES:
             notes.append(
@@ -129,7 +136,17 @@ class Ensemble(Settings):
             dependence.learn_dependence(combined, truth),
             seed,
             data.kind == COUNT and bool((context.observed["value"] % 1 == 0).mean() > 0.5),
+            lead,
+            combination.records(cleaned.weekly()[list(regions)]),
         )
+
+
+def _lead_note(data: EpiData, left: float, *, followed: bool) -> str:
+    names = some_of(name.replace("The ", "the ", 1) for name in signals_of(data))
+    gain = f"At earlier origins they would have cut the first week's error by {1 - left:.0%}."
+    if followed:
+        return f"The latest weeks of {names} move the forecast. {gain}"
+    return f"The latest weeks of {names} are not reported yet, so they cannot help. {gain}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -152,6 +169,8 @@ class FittedEnsemble(Fitted):
     _dependence: tuple[float, float] = dependence.USUAL
     _seed: int = 0
     _whole_counts: bool = False
+    _lead: tuple[np.ndarray, np.ndarray] | None = None
+    _records: np.ndarray | None = None
 
     @classmethod
     def _upgrade(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -177,8 +196,7 @@ class FittedEnsemble(Fitted):
         made = [member.forecast(horizon=max(horizon, WEEKS)) for member in self.members.values()]
         scale = self._context.scale
         each = np.array([log_quantiles(one, self._regions, horizon, scale) for one in made])
-        joined = combination.draw_on_parts(combination.middle(each, self._weights), self._wholes)
-        counts = to_counts(combination.stretched(joined, self._stretch))
+        counts = to_counts(self._combined(each))
         if self._whole_counts:
             # An interval from a tenth of a case upwards would miss every week with none.
             counts[counts < 0.5] = 0
@@ -193,10 +211,20 @@ class FittedEnsemble(Fitted):
         # Members' notes are about the whole pool, so they matter only if all of it is wanted.
         whole_pool = len(self._regions) == len(self._targets)
         notes = [note for one in made for note in one.notes] if whole_pool else []
-        details = {"members": self._medians(each)}
+        tied = {"model": self.model.name, "origin": self.origin}
+        tied |= dependence.as_keywords(self._dependence)
+        details = {"members": self._medians(each), "dependence": pd.DataFrame([tied])}
         context = self._context.noting(notes, refused)
         draws = self._draws(counts, list(quantiles)) if quantiles else None
         return context.forecast(self.model.name, quantiles, details=details, draws=draws)
+
+    def _combined(self, each: np.ndarray) -> np.ndarray:
+        joined = combination.middle(each, self._weights)
+        if self._lead is not None:
+            joined = leading.led(joined, *self._lead)
+        joined = combination.draw_on_parts(joined, self._wholes)
+        joined = combination.stretched(joined, self._stretch)
+        return joined if self._records is None else combination.reined_in(joined, self._records)
 
     def _draws(self, counts: np.ndarray, regions: list[str]) -> Any:
         rows, scale = [self._regions.index(region) for region in regions], self._context.scale
@@ -206,7 +234,7 @@ class FittedEnsemble(Fitted):
 
     def _medians(self, each: np.ndarray) -> pd.DataFrame:
         rows = [self._regions.index(region) for region in self._targets]
-        medians = self._context.scale.back(to_counts(each[:, rows, :, each.shape[-1] // 2]))
+        medians = self._context.scale.back(to_counts(each[..., each.shape[-1] // 2][:, rows]))
         axes = [list(self.members), self._targets, range(1, each.shape[2] + 1)]
         table = pd.MultiIndex.from_product(axes, names=["member", "region", "horizon"]).to_frame(
             index=False

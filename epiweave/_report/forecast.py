@@ -18,7 +18,7 @@ from epiweave._report.page import Page
 from epiweave._report.small_fans import small_fans
 
 FORECAST_FILES = ("forecasts.csv", "daily.csv", "explanation.csv", "repairs.csv", "failures.csv")
-BACKTEST_FILES = (*FORECAST_FILES, "scores.csv")
+BACKTEST_FILES = (*FORECAST_FILES, "scores.csv", "submission_scores.csv")
 
 _MOST_NOTES = 20
 _MOST_LEADING = 15
@@ -230,6 +230,20 @@ def write_backtest(folder: OutFolder, result: Backtest, data_notes: Iterable[str
         page.notes(_shortened(_latest_of_each(result.forecasts.notes), ""))
     page.data(data_notes, result.forecasts.repairs)
     return page
+
+
+def write_submission_scores(folder: OutFolder, page: Page, scores: pd.DataFrame) -> pd.DataFrame:
+    """Write the scores of the nowcasts, paths and categories, and return their means."""
+    folder.write_csv("submission_scores.csv", scores)
+    groups = scores.groupby(["output_type", "score", "model"], sort=False)["value"]
+    means = groups.agg(mean="mean", forecasts="size")
+    page.section("The rest of the submissions")
+    page.text(
+        "The nowcast of the origin's own week has its WIS, each region's sample paths their energy "
+        "score, and the categories of change their ranked probability score. Lower is better."
+    )
+    page.table(means.reset_index(), "Mean scores")
+    return means
 
 
 def add_leaderboard(page: Page, result: Backtest) -> None:

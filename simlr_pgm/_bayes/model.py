@@ -68,7 +68,7 @@ class SimlrBayes(Settings):
         indicators: The policy columns; by default those of `C2`, `C3` and `C6` in the data.
         holidays: Dates that depress reporting. By default each region's national calendar.
         cleaning: The steps applied after the cut at the origin.
-        needs_policies: Refuse data without policies, as the ensemble's member does.
+        needs_policies: Refuse data without policies, so that an ensemble goes without it.
 
     Examples:
         >>> import epiweave as ew

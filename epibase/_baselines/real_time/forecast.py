@@ -90,25 +90,46 @@ def from_real_time(forecast: Method) -> Method:
     @functools.wraps(forecast)
     def wrapped(self: Fitted, horizon: int = 4, **options: Any) -> Forecast:
         context = self._context
-        if not (context.behind or context.late or context.revisions is not None):
+        as_it_is = context.revisions is None and context.last_week is None
+        if as_it_is and not (context.behind or context.late):
             return forecast(self, horizon, **options)
         check_horizon(horizon)
         origin, made, pieces = context.origin + context.behind * DAY, [], []
+        last: dict[str, np.ndarray] = {}
         for days, fitted in ((context.behind, self), *context.late):
             weeks = horizon - (-days // 7)
             check_range("The horizon in weeks from the last report", weeks, 1, MAX_HORIZON_WEEKS)
             made.append(forecast(fitted, weeks, **options))
             piece = _Piece.of(made[-1], weeks).revised(fitted._context)
             pieces.append(piece.later(days, horizon, origin))
+            last |= _last_week(piece, days, fitted._context)
         late = {region for piece in pieces[1:] for region in piece.regions}
         failures = pd.concat(one.failures for one in made)
         refused = {r: why for r, why in failures[["region", "reason"]].to_numpy() if r not in late}
         pieces[0] = pieces[0].without({*late, *refused})
         name = next(iter([*made[0].table["model"][:1], *failures["model"]]))
         joined = _joined(name, origin, pieces, context.observed["region"].unique())
+        if last := {r: last[r] for r in joined["table"]["region"].unique() if r in last}:
+            joined["details"]["last_week"] = _long(name, origin, last)
         return replace(made[0], **joined, failures=failure_table(name, origin, refused))
 
     return cast("Method", wrapped)
+
+
+def _last_week(piece: _Piece, days: int, context: FitContext) -> dict[str, np.ndarray]:
+    """Quantiles of the week to the origin: its nowcast, or a forecast if it is not reported."""
+    weeks, rest = divmod(days, 7)
+    if weeks and not rest:
+        return dict(zip(piece.regions, piece.values[:, weeks - 1, :-1], strict=True))
+    if days or context.last_week is None:
+        return {}
+    return dict(zip(context.last_week.index, context.last_week.to_numpy(), strict=True))
+
+
+def _long(name: str, origin: pd.Timestamp, quantiles: dict[str, np.ndarray]) -> pd.DataFrame:
+    axes = [[name], list(quantiles), [origin], QUANTILES]
+    index = pd.MultiIndex.from_product(axes, names=["model", "region", "origin", "quantile"])
+    return index.to_frame(index=False).assign(value=np.sort(list(quantiles.values())).ravel())
 
 
 def _joined(

@@ -14,7 +14,7 @@ from epibase._baselines.growth import YEAR
 _WEEKS_A_YEAR = 365.25 / 7
 _DEPLETION_HALF_LIFE = 12.0
 # Care and reporting change in the weeks around Christmas, which are told apart one by one.
-_FROM_CHRISTMAS = np.arange(-3.5, 4)
+_FROM_CHRISTMAS = np.arange(-3.5, 4, dtype=np.float32)
 # The regions of a week move together, so they share most of one week's weight.
 _SHARED_WEIGHT = 0.8
 # Training moves each example's season by about so many weeks, and its size by this log factor.
@@ -55,9 +55,9 @@ class Examples(NamedTuple):
         """The network's inputs, each about as large as 1."""
         size, week = self.size, self.week
         if jitter is not None:
-            size = size + jitter.normal(0, _JITTER_SIZE, week.shape)
-            week = week + jitter.normal(0, _JITTER_WEEKS, week.shape)
-        angles = 2 * np.pi * week / _WEEKS_A_YEAR * np.array([1, 2])
+            size = size + jitter.normal(0, _JITTER_SIZE, week.shape).astype(size.dtype)
+            week = week + jitter.normal(0, _JITTER_WEEKS, week.shape).astype(week.dtype)
+        angles = 2 * np.pi * week / _WEEKS_A_YEAR * np.array([1, 2], np.float32)
         columns = [
             self.shape,
             (size[..., :2] + 2) / 1.5,

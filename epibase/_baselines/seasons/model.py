@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -14,26 +14,34 @@ from epibase._baselines.course import Course, counts_ahead, course_of, last_week
 from epibase._baselines.growth import YEAR, cleaned_cases
 from epibase._baselines.real_time.fit import in_real_time
 from epibase._baselines.real_time.forecast import from_real_time
+from epibase._baselines.seasons import network
 from epibase._baselines.seasons.examples import Examples, examples_of, joined, odd_years
 from epibase._core.errors import InputError, check_range, some_of
 from epibase._core.settings import Settings
 from epibase._core.store import fingerprint
 from epibase._core.tasks import child_rng
 from epibase._data.data import EpiData
+from epibase._data.histories import HistoryTables, backdated, cut_histories, weekly_values
 from epibase._data.repairs import CleaningStep
 from epibase._forecast.fitting import FitContext, Fitted, check_horizon
 from epibase._forecast.forecast import Forecast
 from epibase.cleaning import ROBUST
 
-_RATE, _TUNING_RATE, _TUNING_STEPS = 6e-3, 3e-3, 60
+_RATE, _TUNING_RATE = 6e-3, 3e-3
+# Few seasons are soon learned by heart, so the steps go by the weeks there are to learn from.
+_STEPS_A_WEEK = 1.25
+# The tuning takes an eighth as many, within these bounds.
+_TUNING_STEPS = (30, 60)
 # In the tuning, a week of the data weighs as much as so many of a history.
 _OWN_WEIGHT = 4.0
-_FEWEST_WEEKS = 2 * YEAR
+_FEWEST_WEEKS = 3 * YEAR // 2
+_OWN = "The series itself"
 
 
 class _Learned(NamedTuple):
     weights: tuple[np.ndarray, ...]
     examples: Examples
+    tuning_steps: int
     notes: list[str]
 
 
@@ -51,11 +59,12 @@ class Seasons(Settings):
     They are trained on all places of all histories at once, up to the last 1 January or 1 July,
     and then briefly on the data themselves too. They see recent growth, the level and the recent
     total against the usual peak, and the week of the year. Give the histories to `read` or
-    `backtest` as `history`.
+    `backtest` as `history`. A hub's other targets are histories too, and so are the data themselves
+    where they are the longer series.
 
     Attributes:
         networks: How many are trained and averaged.
-        steps: Gradient steps on the histories.
+        steps: Gradient steps on the histories; short ones get fewer.
         cleaning: The steps applied to the data after the cut at the origin.
     """
 
@@ -74,36 +83,41 @@ class Seasons(Settings):
         """Train on the histories, and tune on every region's weeks up to the origin.
 
         Args:
-            data: The data up to the origin, with at least two years of `history`.
+            data: The data up to the origin, with 78 weeks of their own or of a `history`.
             seed: Fixes the tuning; the training on the histories is always the same.
 
         Returns:
             The trained networks, ready to `forecast`.
         """
-        if not data._histories:
-            raise InputError(
-                "This model learns from the long series of a related signal. Give one with "
-                "--history FILE (history= in Python)."
-            )
         cleaned, context = cleaned_cases(data, self.cleaning)
-        learned = self._learned(data._histories, context.origin)
-        from epibase._baselines.seasons import network
-
         course = course_of(data, cleaned)
+        learned = self._learned(data._histories, course.weekly.where(course.reported))
         own = examples_of(course)
         both = joined([learned.examples, own._replace(weight=_OWN_WEIGHT * own.weight).usable()])
         rng = child_rng(seed, "tuning")
-        weights = network.trained(learned.weights, both, _TUNING_STEPS, _TUNING_RATE, rng)
+        weights = network.trained(learned.weights, both, learned.tuning_steps, _TUNING_RATE, rng)
         targets = course.weekly.columns.get_indexer(cleaned.targets)
         growth = network.predict(weights, own.rows(-1).rows(targets))
         start = last_week(course).iloc[targets]
         return FittedSeasons(self, context.noting(learned.notes), start, growth)
 
-    def _learned(self, histories: Mapping[str, pd.DataFrame], origin: pd.Timestamp) -> _Learned:
+    def _learned(self, histories: HistoryTables, own: pd.DataFrame) -> _Learned:
+        origin = own.index[-1]
         end = pd.Timestamp(origin.year, 1 if origin.month < 7 else 7, 1)
-        known = {
-            name: frame.loc[:end].dropna(axis=1, how="all") for name, frame in histories.items()
-        }
+        # Taking the editions of that day too lets all origins of the half-year share the result.
+        then = cut_histories(backdated(histories, end), end, end)
+        known = {name: weekly_values(history) for name, history in then.items()}
+        own = own.loc[:end].dropna(axis="columns", how="all")
+        if _weeks_in([own]) > _weeks_in(known.values()):
+            known[_OWN] = own.loc[own.first_valid_index() :]
+        if (weeks := _weeks_in(known.values())) < _FEWEST_WEEKS:
+            remedy = "Give a longer --history"
+            if not histories:
+                remedy = "A related signal will do. Give one with --history FILE"
+            raise InputError(
+                f"This model learns from {_FEWEST_WEEKS} weeks or more up to {end:%Y-%m-%d}, and "
+                f"there are {weeks}. {remedy}."
+            )
         key = fingerprint([self.networks, self.steps, end, known])
         with _LOCK:
             if key not in _REMEMBERED:
@@ -113,7 +127,7 @@ class Seasons(Settings):
             return _REMEMBERED[key]
 
     def _learn(self, histories: Mapping[str, pd.DataFrame], end: pd.Timestamp) -> _Learned:
-        parts, notes, weeks = [], [], 0
+        parts, notes = [], []
         for name, weekly in histories.items():
             if weekly.empty:
                 notes.append(f"{name} has nothing up to {end:%Y-%m-%d}, so it is not learned from.")
@@ -122,7 +136,6 @@ class Seasons(Settings):
             found = examples_of(Course(weekly.ffill(limit=2), weekly.notna().to_numpy(), False))
             found = found._replace(weight=found.weight * ~odd.to_numpy()[:, None])
             parts.append(found.usable())
-            weeks += int(found.weight.any(axis=1).sum())
             if odd.any():
                 ends = odd.index[odd != odd.shift(fill_value=False)].append(odd.index[-1:])
                 spans = (
@@ -131,16 +144,19 @@ class Seasons(Settings):
                 notes.append(
                     f"{name} is unlike its other years in {some_of(spans)}; those are left out."
                 )
-        if weeks < _FEWEST_WEEKS:
-            raise InputError(
-                f"{some_of(histories)}: {weeks} weeks up to {end:%Y-%m-%d} can be learned from, "
-                f"and it takes {_FEWEST_WEEKS}. Give a longer --history."
-            )
-        from epibase._baselines.seasons import network
-
+        if not any(len(part.weight) for part in parts):
+            raise InputError(f"{some_of(histories)} has no wave to learn from. Give a --history.")
         examples, rng = joined(parts), np.random.default_rng(0)
         start = network.initial(self.networks, examples.rows(0).inputs().size, rng)
-        return _Learned(network.trained(start, examples, self.steps, _RATE, rng), examples, notes)
+        steps = min(self.steps, round(_STEPS_A_WEEK * _weeks_in(histories.values())))
+        weights = network.trained(start, examples, steps, _RATE, rng)
+        return _Learned(weights, examples, int(np.clip(steps // 8, *_TUNING_STEPS)), notes)
+
+
+def _weeks_in(signals: Iterable[pd.DataFrame]) -> int:
+    """The weeks of the calendar that any of them has a value for."""
+    days = (day for weekly in signals for day in weekly.dropna(how="all").index)
+    return len({day.toordinal() // 7 for day in days})
 
 
 @dataclass(frozen=True, eq=False, repr=False)

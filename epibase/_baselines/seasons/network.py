@@ -1,14 +1,16 @@
 """A few small networks side by side, each giving the quantiles of growth for eight weeks.
 
-This module imports torch: import it where it is used.
+They are so small that a library's overhead would be most of their cost, so the gradient is
+written out.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
-import torch
 from threadpoolctl import threadpool_limits
-from torch.nn.functional import silu, softplus
 
 from epibase._baselines.course import WEEKS_AHEAD, error_shape
 from epibase._baselines.seasons.examples import Examples
@@ -20,7 +22,9 @@ _HIDDEN, _BATCH = 32, 256
 _WEIGHT_DECAY, _WARMUP_STEPS = 0.1, 30
 _TRAINED_LEVELS = (0.025, 0.1, 0.25, 0.5, 0.75, 0.9, 0.975)
 # Hubs score the first four weeks, so the others count less.
-_WEEK_WEIGHTS = (1, 1, 1, 1, 0.3, 0.3, 0.3, 0.3)
+_WEEK_WEIGHTS = np.array([1, 1, 1, 1, 0.3, 0.3, 0.3, 0.3], np.float32)
+# The unit of each week's outputs, in which they are about as large as 1.
+_UNITS = np.arange(1, WEEKS_AHEAD + 1, dtype=np.float32) ** 0.6 / 3
 
 
 def initial(networks: int, inputs: int, rng: np.random.Generator) -> Weights:
@@ -38,61 +42,89 @@ def initial(networks: int, inputs: int, rng: np.random.Generator) -> Weights:
     return tuple(rng.normal(0, sd, (networks, m, n)).astype(np.float32) for m, n, sd in layers)
 
 
-def _quantiles(weights: list[torch.Tensor], x: torch.Tensor, shape: torch.Tensor) -> torch.Tensor:
-    """On (network, example, week, level): a median, and Student's t with a scale on each side."""
+def _sigmoid(x: np.ndarray) -> np.ndarray:
+    return 0.5 + 0.5 * np.tanh(0.5 * x)
+
+
+def _softplus(x: np.ndarray) -> np.ndarray:
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+class _Layer(NamedTuple):
+    """The SiLU of a layer's sums, and its slope."""
+
+    value: np.ndarray
+    slope: np.ndarray
+
+    @classmethod
+    def of(cls, sums: np.ndarray) -> _Layer:
+        gate = _sigmoid(sums)
+        value = sums * gate
+        return cls(value, gate + value * (1 - gate))
+
+
+def _forward(weights: Sequence[np.ndarray], x: np.ndarray) -> tuple[_Layer, _Layer, np.ndarray]:
+    """Both layers, and the median and the scales below and above it on (network, example, week)."""
     first, first_bias, second, second_bias, last, last_bias, direct = weights
-    hidden = silu(silu(x @ first + first_bias) @ second + second_bias)
-    outputs = (hidden @ last + last_bias + x @ direct).unflatten(-1, (3, WEEKS_AHEAD))
-    median, below, above = outputs[..., None].unbind(-3)
-    arms = softplus(below) * shape.clamp(max=0) + softplus(above) * shape.clamp(min=0)
-    return (median + arms) * torch.arange(1, WEEKS_AHEAD + 1)[:, None] ** 0.6 / 3
+    lower = _Layer.of(x @ first + first_bias)
+    upper = _Layer.of(lower.value @ second + second_bias)
+    outputs = upper.value @ last + last_bias + x @ direct
+    return lower, upper, np.stack(np.split(outputs, 3, axis=-1))
 
 
-def _tensor(values: object) -> torch.Tensor:
-    return torch.tensor(np.asarray(values), dtype=torch.float32)
+def quantiles(weights: Weights, x: np.ndarray, levels: Sequence[float]) -> np.ndarray:
+    """On (network, example, week, level): a median, and Student's t with a scale on each side."""
+    median, below, above = _forward(weights, x)[2][..., None]
+    shape = error_shape(tuple(levels))
+    arms = _softplus(below) * shape.clip(max=0) + _softplus(above) * shape.clip(min=0)
+    return (median + arms) * _UNITS[:, None]
+
+
+def gradients(weights: Sequence[np.ndarray], x: np.ndarray, outcomes: np.ndarray) -> Weights:
+    """Those of the mean, over networks, examples and weeks, of the levels' summed pinball loss."""
+    lower, upper, outputs = _forward(weights, x)
+    missed, scales = outcomes / _UNITS - outputs[0], _softplus(outputs[1:])
+    slopes = np.zeros_like(outputs)
+    for level, arm in zip(_TRAINED_LEVELS, error_shape(_TRAINED_LEVELS).tolist(), strict=True):
+        side = int(arm > 0)
+        slope = (missed < arm * scales[side]) - np.float32(level)
+        slopes[0] += slope
+        slopes[1 + side] += arm * slope
+    slopes[1:] *= _sigmoid(outputs[1:])
+    slopes *= np.isfinite(outcomes) * (_WEEK_WEIGHTS * _UNITS / outcomes.size)
+
+    at_outputs = np.concatenate(slopes, axis=-1)
+    at_upper = at_outputs @ weights[4].mT * upper.slope
+    at_lower = at_upper @ weights[2].mT * lower.slope
+    layers = ((x, at_lower), (lower.value, at_upper), (upper.value, at_outputs))
+    pairs = ((given.mT @ at, at.sum(axis=1, keepdims=True)) for given, at in layers)
+    return (*(gradient for pair in pairs for gradient in pair), x.mT @ at_outputs)
 
 
 def trained(
     start: Weights, examples: Examples, steps: int, rate: float, rng: np.random.Generator
 ) -> Weights:
     """Lower the pinball loss with AdamW, on examples drawn by their weights."""
-    weights = [_tensor(array).requires_grad_() for array in start]
-    moments = [(torch.zeros_like(w), torch.zeros_like(w)) for w in weights]
-    levels, shape = _tensor(_TRAINED_LEVELS), _tensor(error_shape(_TRAINED_LEVELS))
+    weights = [array.copy() for array in start]
+    moments = [(np.zeros_like(w), np.zeros_like(w)) for w in weights]
     chances = examples.weight / examples.weight.sum()
     batches = rng.choice(len(chances), (steps, len(start[0]), _BATCH), p=chances)
+    examples = Examples(*(part.astype(np.float32) for part in examples))
     # On arrays this small, threads only wait for each other.
-    with threadpool_limits(1), torch.enable_grad():
+    with threadpool_limits(1):
         for step, rows in enumerate(batches, 1):
             batch = examples.rows(rows)
-            found = _quantiles(weights, _tensor(batch.inputs(rng)), shape)
-            miss = _tensor(np.nan_to_num(batch.outcomes))[..., None] - found
-            pinball = (miss * (levels - (miss < 0).float())).sum(dim=-1)
-            loss = (pinball * _tensor(np.isfinite(batch.outcomes) * _WEEK_WEIGHTS)).mean()
             size = rate * min(step / _WARMUP_STEPS, 1) * (1 - (step - 1) / steps)
-            _adamw(weights, torch.autograd.grad(loss, weights), moments, step, size)
-    return tuple(w.detach().numpy() for w in weights)
-
-
-def _adamw(
-    weights: list[torch.Tensor],
-    gradients: tuple[torch.Tensor, ...],
-    moments: list[tuple[torch.Tensor, torch.Tensor]],
-    step: int,
-    size: float,
-) -> None:
-    # torch's own optimisers import its compiler, which takes longer than this training.
-    with torch.no_grad():
-        for weight, gradient, (mean, square) in zip(weights, gradients, moments, strict=True):
-            mean.lerp_(gradient, 0.1)
-            square.lerp_(gradient**2, 0.01)
-            is_bias = weight.shape[1] == 1
-            weight.mul_(1 if is_bias else 1 - size * _WEIGHT_DECAY)
-            weight.addcdiv_(mean, (square / (1 - 0.99**step)).sqrt() + 1e-9, value=-size)
+            found = gradients(weights, batch.inputs(rng), batch.outcomes)
+            for weight, gradient, (mean, square) in zip(weights, found, moments, strict=True):
+                mean += 0.1 * (gradient - mean)
+                square += 0.01 * (gradient**2 - square)
+                is_bias = weight.shape[1] == 1
+                weight *= 1 if is_bias else 1 - size * _WEIGHT_DECAY
+                weight -= size * mean / (np.sqrt(square / (1 - 0.99**step)) + 1e-9)
+    return tuple(weights)
 
 
 def predict(weights: Weights, examples: Examples) -> np.ndarray:
     """The networks' mean quantiles of growth, on (example, week, level)."""
-    x, shape = _tensor(examples.inputs()), _tensor(error_shape(QUANTILES))
-    with threadpool_limits(1):
-        return _quantiles([_tensor(w) for w in weights], x, shape).mean(dim=0).double().numpy()
+    return quantiles(weights, examples.inputs(), QUANTILES).mean(axis=0, dtype=float)

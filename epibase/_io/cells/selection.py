@@ -98,14 +98,20 @@ def same_target(a: str, b: str) -> bool:
     return a == b
 
 
-def rows_of_target(sheet: Sheet) -> Sheet:
-    """The sheet with the rows of one target, if it is a hub's data with a `target` column."""
+def targets_in(sheet: Sheet) -> tuple[int | None, list[str]]:
+    """The `target` column of a hub's data and the names in it; None and none for other data."""
     column = sheet.find("target", "targetvariable")
     if column is None or column in mapped(sheet.header, sheet.hints.columns):
-        return sheet
+        return None, []
     cells = sheet.cells([column])[column]
     names = [name for name in texts(cells).unique() if name]
-    if not names or numeric_share(cells) > 0.5:
+    return (None, []) if not names or numeric_share(cells) > 0.5 else (column, names)
+
+
+def rows_of_target(sheet: Sheet) -> Sheet:
+    """The sheet with the rows of one target, if it is a hub's data with a `target` column."""
+    column, names = targets_in(sheet)
+    if column is None:
         return sheet
     wanted = sheet.hints.use("target")
     chosen = [name for name in names if wanted and same_target(name, wanted)]

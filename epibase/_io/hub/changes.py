@@ -21,15 +21,19 @@ _CHANGED = pd.Timestamp("2024-08-01")
 _LEAST_CHANGE = 10
 
 
-def change_chances(
-    quantiles: np.ndarray, last_week: float, population: float, week: int, origin: pd.Timestamp
-) -> np.ndarray:
-    """The probability of each of the `CATEGORIES`, from the origin's week to `week` weeks later."""
+def borders(population: float, week: int, origin: pd.Timestamp) -> np.ndarray:
+    """The changes in admissions, `week` weeks after the origin, between the `CATEGORIES`."""
     rates = (THRESHOLDS if origin >= _CHANGED else _IN_2023_24)[week]
     least, large = np.maximum(
         np.ceil(np.round(np.array(rates) * population / 1e5, 6)), _LEAST_CHANGE
     )
     # Admissions are whole, so each border lies halfway between two counts.
-    borders = round(last_week) + np.array([0.5 - large, 0.5 - least, least - 0.5, large - 0.5])
-    below = np.r_[0, chance_below(quantiles, borders), 1].round(6)
-    return np.diff(below).round(6)
+    return np.array([0.5 - large, 0.5 - least, least - 0.5, large - 0.5])
+
+
+def change_chances(
+    quantiles: np.ndarray, last_week: float, population: float, week: int, origin: pd.Timestamp
+) -> np.ndarray:
+    """The probability of each of the `CATEGORIES`, from the origin's week to `week` weeks later."""
+    limits = round(last_week) + borders(population, week, origin)
+    return np.diff(np.r_[0, chance_below(quantiles, limits), 1].round(6)).round(6)

@@ -11,7 +11,7 @@ from epibase._core.errors import InputError, some_of
 from epibase._io.hub.tasks import HORIZON, LOCATION, Task
 
 _REMEDIES = {
-    HORIZON: " Forecast those weeks with --horizon.",
+    HORIZON: " Forecast those weeks with --horizon; the origin's own week needs `as_of` editions.",
     LOCATION: " Forecast those regions too.",
 }
 

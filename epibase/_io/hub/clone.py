@@ -98,6 +98,22 @@ class Hub:
         return [t for t in self.tasks if t.target == self.target and t.is_weekly_series]
 
     @property
+    def kind(self) -> str | None:
+        """What the target's values are, if the task file tells."""
+        return named_kind(str(self.own_tasks[0].facts.get("target_units", "")))
+
+    @property
+    def asks_for_last_week(self) -> bool:
+        """Whether it takes a nowcast of the week that ends on the origin."""
+        return any(self.first_horizon - 1 in task.allowed[HORIZON] for task in self.own_tasks)
+
+    @property
+    def other_targets(self) -> list[str]:
+        """Its other weekly series."""
+        weekly = dict.fromkeys(task.target for task in self.tasks if task.is_weekly_series)
+        return [name for name in weekly if name != self.target]
+
+    @property
     def formats(self) -> list[str]:
         """The file formats that it takes, of those that we write."""
         path = self.folder / "hub-config" / "admin.json"
@@ -118,7 +134,7 @@ class Hub:
         ]
         chosen = any(path.is_relative_to(self.folder.resolve() / "target-data") for path in named)
         found = [] if chosen else self._data_files()
-        if len(found) > 1 and not any("time-series" in path.parts for path in found):
+        if found and not _are_one_series(found):
             raise ChoiceNeeded(
                 f"Each of {some_of(found)} may hold {self.target!r}. Give the right one beside the "
                 "hub's folder."
@@ -130,9 +146,19 @@ class Hub:
             )
         return [*found, *filter(None, [self.locations])]
 
+    def other_data(self) -> dict[str, list[Path]]:
+        """For each other weekly target, the files of its own that it has."""
+        found = {name: replace(self, target=name)._data_files() for name in self.other_targets}
+        mine = set(self._data_files())
+        return {
+            name: paths
+            for name, paths in found.items()
+            if mine.isdisjoint(paths) and _are_one_series(paths)
+        }
+
     def hints(self, given: Hints) -> Hints:
         """The reading keywords, with the target and its unit as the task file has them."""
-        kind = given.kind or named_kind(str(self.own_tasks[0].facts.get("target_units", "")))
+        kind = given.kind or self.kind
         given.used.update(["target"] if given.kind else ["target", "kind"])
         return replace(given, target=self.target, kind=kind, implied=given.implied - {"target"})
 
@@ -152,7 +178,7 @@ class Hub:
                 path for path in _tables(folder / "time-series", "**/*") if self._may_hold(path)
             ]
         # Hubs older than the standard have a file for each target, whose name tells which.
-        others = {t.target for t in self.tasks if t.is_weekly_series} - {self.target}
+        others = self.other_targets
         paths = [path for path in _tables(folder, "*") if not path.name.startswith("oracle")]
         fits = {path: _fit(path, self.target) for path in paths}
         fits = {p: fit for p, fit in fits.items() if all(fit >= _fit(p, x) for x in others)}
@@ -239,10 +265,8 @@ class Hub:
 
     def note(self) -> str:
         """Which target was taken."""
-        others = dict.fromkeys(t.target for t in self.tasks if t.is_weekly_series)
-        others.pop(self.target)
         more = "".join(
-            f" For another, say {flag('target', shlex.quote(x))}." for x in [*others][:1]
+            f" For another, say {flag('target', shlex.quote(x))}." for x in self.other_targets[:1]
         )
         return f"{self.label}: the target is {self.target!r}.{more}"
 
@@ -256,6 +280,10 @@ class Hub:
             f"shows it. Horizon {self.first_horizon} is taken to end {abs(days)} days "
             f"{'before' if days < 0 else 'after'} the round's date; check that in the hub's README."
         ]
+
+
+def _are_one_series(paths: Sequence[Path]) -> bool:
+    return len(paths) == 1 or any("time-series" in path.parts for path in paths)
 
 
 def _tables(folder: Path, pattern: str) -> list[Path]:

@@ -14,13 +14,13 @@ from epibase._core.dates import WEEK
 from epibase._core.errors import InputError, some_of
 from epibase._core.tasks import child_rng
 from epibase._forecast.forecast import QUANTILES, Forecast
-from epibase._forecast.paths import normal_paths, paths_through
+from epibase._forecast.paths import normal_paths, paths_through, with_week_before
 from epibase._io.hub import changes
 from epibase._io.hub.checks import check_submission
 from epibase._io.hub.clone import Hub
 from epibase._io.hub.tasks import HORIZON, LOCATION, Task
 
-OUTPUT_COLUMNS = ["output_type", "output_type_id", "value"]
+_IDS_A_TARGET = 10**7
 
 
 def tasks_at(hub: Hub, origin: pd.Timestamp) -> list[Task]:
@@ -58,9 +58,24 @@ class Submission:
 
     @cached_property
     def quantiles(self) -> pd.DataFrame:
-        """One row for each region and week ahead."""
+        """One row for each region and week ahead. Week 0, if it is there, ends on the origin."""
         wide = self.forecast._wide().droplevel(["model", "origin", "target_date"])
-        return wide.reindex(columns=list(QUANTILES))[wide.index.isin(list(self.codes), "region")]
+        wide = wide.reindex(columns=list(QUANTILES))[wide.index.isin(list(self.codes), "region")]
+        regions, last = wide.index.unique("region"), self._details("last_week")
+        # All paths must have the same weeks, so that week is written for all regions or none.
+        if last is None or not regions.isin(last["region"]).all():
+            return wide
+        last = last.assign(horizon=0).pivot(index=wide.index.names, columns="quantile")["value"]
+        return pd.concat([last, wide]).loc[regions]
+
+    def _details(self, name: str) -> pd.DataFrame | None:
+        """The rows of this model and origin in one of the forecast's own tables."""
+        table = self.forecast.details.get(name)
+        if table is None:
+            return None
+        model = self.forecast.table["model"].iloc[0]
+        table = table[(table["origin"] == self.origin) & (table.get("model", model) == model)]
+        return table if len(table) else None
 
     def table(self) -> pd.DataFrame:
         """The rows of every output type that the round takes, checked against the task file."""
@@ -97,7 +112,8 @@ class Submission:
         if LOCATION in cases:
             taken &= cases[LOCATION].isin(task.allowed[LOCATION])
         if task.end_column:
-            taken &= cases[task.end_column] <= pd.Timestamp(max(task.allowed[task.end_column]))
+            first, last = (pd.Timestamp(end(task.allowed[task.end_column])) for end in (min, max))
+            taken &= (cases[task.end_column] <= last) & ((week > 0) | (self.origin >= first))
         return cases[taken]
 
     def _outputs(self, task: Task) -> Iterator[pd.DataFrame]:
@@ -123,28 +139,49 @@ class Submission:
             apart = cases[rules.get("compound_taskid_set") or list(cases)]
             unit = apart.groupby(list(apart), sort=False, dropna=False).ngroup().to_numpy()
             ids = unit[:, None] * paths.shape[1] + np.arange(1, paths.shape[1] + 1)
-            yield _rows(task, cases, "sample", ids, paths)
+            yield _rows(task, cases, "sample", self._ids_before(task) + ids, paths)
+
+    def _ids_before(self, task: Task) -> int:
+        """Each target has its own range of sample ids, so that they can share a file."""
+        sampled = [t for t in self.hub.tasks if t.is_weekly_series and "sample" in t.outputs]
+        apart = task.outputs["sample"]["output_type_id_params"].get("compound_taskid_set")
+        # Unless the hub wants paths that run through all the targets of an entry.
+        joint = apart and not set(task.keys) & set(apart)
+        return _IDS_A_TARGET * next(
+            i for i, t in enumerate(sampled) if t is task or (joint and t.allowed is task.allowed)
+        )
 
     def _paths(self, cases: pd.Index, count: int) -> np.ndarray:
         """On (case, path). The model's own paths give the order, and its quantiles the values."""
         regions, weeks = self.quantiles.index.unique(0), self.quantiles.index.unique(1)
-        rng, draws = child_rng(0, self.origin), self.forecast.draws
-        if draws is not None and draws.sizes["draw"] >= count:
-            own = draws.isel(chain=0).sel(region=list(regions), horizon=list(weeks)).to_numpy()
-            scores = own[rng.choice(len(own), count, replace=False)].astype(float)
-        else:
-            scores = normal_paths((count, len(regions), len(weeks)), rng)
         whole = self.quantiles.reindex(pd.MultiIndex.from_product([regions, weeks]), fill_value=0)
         quantiles = whole.to_numpy().reshape(len(regions), len(weeks), -1)
+        # The order of one target's paths says nothing of another's.
+        rng = child_rng(0, self.origin, self.hub.target)
+        scores = self._scores(count, list(regions), list(weeks[weeks > 0]), rng)
+        if 0 in weeks:
+            scores = with_week_before(scores, quantiles, rng)
         paths = paths_through(quantiles, scores, self.forecast.kind).reshape(count, -1).T
         return paths[whole.index.get_indexer(cases)]
+
+    def _scores(
+        self, count: int, regions: list[str], weeks: list[int], rng: np.random.Generator
+    ) -> np.ndarray:
+        """On (path, region, week): the model's own draws, or else normal ones that are as tied."""
+        draws = self.forecast.draws
+        if draws is not None and draws.sizes["draw"] >= count:
+            own = draws.isel(chain=0).sel(region=regions, horizon=weeks).to_numpy()
+            return own[rng.choice(len(own), count, replace=False)].astype(float)
+        learned = self._details("dependence")
+        tied = {} if learned is None else learned[["together", "drift"]].iloc[0].to_dict()
+        return normal_paths((count, len(regions), len(weeks)), rng, **tied)
 
     def _last_weeks(self) -> pd.Series:
         """By region, the value of the origin's week as it is expected to end."""
         found = pd.Series(dtype=float)
         sources = (
             (self.forecast.observed, "value"),
-            (self.forecast.details.get("nowcast"), "expected"),
+            (self._details("nowcast"), "expected"),
         )
         for table, column in sources:
             if table is not None:

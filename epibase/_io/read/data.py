@@ -17,7 +17,7 @@ from epibase._forecast.forecast import Forecast
 from epibase._io.cells.headers import fold
 from epibase._io.cells.hints import Caution, Hints, Keywords, NotData
 from epibase._io.cells.review import review
-from epibase._io.cells.selection import rows_of_target
+from epibase._io.cells.selection import rows_of_target, targets_in
 from epibase._io.cells.sheet import Sheet
 from epibase._io.cells.sources import Source, Walk
 from epibase._io.hub.clone import hub_among
@@ -27,7 +27,7 @@ from epibase._io.read.forecasts import (
     hub_forecasts,
     read_forecast_sheet,
 )
-from epibase._io.read.histories import Histories, with_histories
+from epibase._io.read.histories import Histories, with_histories, with_other_targets
 from epibase._io.read.joining import join
 from epibase._io.read.own import read_own
 from epibase._io.read.part import Part
@@ -47,6 +47,7 @@ def read(
     target: str | None = None,
     edition_lag: int | None = None,
     history: Histories = (),
+    other_targets: bool = True,
     **keywords: Unpack[Keywords],
 ) -> EpiData:
     """Read files, folders and DataFrames, and join them on region and date.
@@ -64,6 +65,8 @@ def read(
             that only the dates up to the origin. By default a hub's, and else 0.
         history: Files or DataFrames with long series of related signals, as `date, region` and
             one number. `seasons` and the ensemble learn from them.
+        other_targets: Whether the other targets of a hub, or of a file with a `target` column,
+            serve as histories.
         **keywords: What a file leaves open; a refusal names the one that it needs.
 
     Keyword Args:
@@ -96,7 +99,7 @@ def read(
         [29.0, 29.0]
     """
     hints = Hints.checked({**keywords, "target": target})
-    data = read_mixed(sources, hints, population)[0]
+    data = read_mixed(sources, hints, population, other_targets=other_targets)[0]
     return with_histories(with_edition_lag(data, edition_lag), history, hints)
 
 
@@ -107,6 +110,7 @@ def read_mixed(
     *,
     forecasts: bool = False,
     origins: Iterable[pd.Timestamp] | None = None,
+    other_targets: bool = False,
 ) -> tuple[EpiData, Forecast | None]:
     """The data and, if `forecasts` are wanted, those among the files under the data's names.
 
@@ -118,6 +122,7 @@ def read_mixed(
     if hub := hub_among(given, hints.target):
         sources, hints = hub.in_place_of_folder(given, hub.data_files(given)), hub.hints(hints)
     walk = Walk(hints, [hub.note()] if hub else [])
+    beside: dict[str, list[Sheet]] = {}
 
     def read_sheet(sheet: Sheet, found: bool) -> Part | pd.DataFrame | None:
         if forecast_layout(sheet):
@@ -127,7 +132,10 @@ def read_mixed(
             return None
         if any(sheet.has(*headers) for headers in _OUR_OUTPUTS):
             raise NotData(f"{sheet.label} holds results of epiweave. Give the data instead.")
-        sheet = rows_of_target(sheet)
+        whole, sheet = sheet, rows_of_target(sheet)
+        for name in targets_in(whole)[1] if other_targets else ():
+            if name != sheet.target:
+                beside.setdefault(name, []).append(whole)
         return read_published(sheet) or read_own(sheet, alone=len(sources) == 1 and not found)
 
     results = walk.each(sources, read_sheet)
@@ -151,6 +159,8 @@ def read_mixed(
     data = from_table(table, regions, walk.told(), walk.digests, kind=kind, warnings=walk.warned())
     if hub and data._editions is not None:
         data = with_edition_lag(data, hub.edition_lag)
+    if other_targets:
+        data = with_other_targets(data, beside, hub, hints)
     return data, as_forecast(tables, data=data) if tables else None
 
 

@@ -8,6 +8,7 @@ import epibase
 from epibase import InputError
 from epibase._baselines import Seasons
 from epibase._baselines.seasons import model as seasons
+from epibase._baselines.seasons import network
 from epibase._baselines.seasons.examples import odd_years
 
 WEEKS = pd.date_range("2009-08-01", "2020-06-01", freq="7D", name="date")
@@ -46,6 +47,30 @@ def test_neither_a_historys_future_nor_remembering_changes_a_forecast():
         [HISTORY[~later], HISTORY[later].assign(ili=99, region=lambda t: t["region"] + "x")]
     )
     pd.testing.assert_frame_equal(forecast(other), first, check_exact=True)
+
+
+def test_a_long_series_is_its_own_history():
+    table = (900 * winters(3, 1)["2016-08":]).round().stack().rename("cases").reset_index()
+    models = [SMALL, epibase.Slow()]
+    result = epibase.backtest(models, epibase.read(table), "2020-01-11", "2020-01-18")
+    assert result.leaderboard()["relative_wis"]["seasons"] < 0.35
+
+
+def test_the_written_gradient_is_that_of_the_pinball_loss():
+    rng, levels = np.random.default_rng(0), np.array(network._TRAINED_LEVELS)
+    weights = [rng.normal(0, 0.3, w.shape) for w in network.initial(2, 3, rng)]
+    x, outcomes = rng.normal(size=(2, 9, 3)), rng.normal(size=(2, 9, 8))
+    outcomes[0, :4, 5:] = np.nan
+
+    def loss(weights):
+        miss = outcomes[..., None] - network.quantiles(weights, x, levels)
+        pinball = np.nansum(np.maximum(levels * miss, (levels - 1) * miss), axis=-1)
+        return (pinball * network._WEEK_WEIGHTS).mean()
+
+    for i, gradient in enumerate(network.gradients(weights, x, outcomes)):
+        step = rng.normal(0, 1e-8, gradient.shape)
+        moved = [w + step if i == j else w for j, w in enumerate(weights)]
+        assert loss(moved) - loss(weights) == pytest.approx((gradient * step).sum(), 1e-3, 0)
 
 
 def test_a_lockdown_winter_and_a_summer_wave_are_left_out():

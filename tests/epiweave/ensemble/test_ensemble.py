@@ -51,6 +51,9 @@ def test_overconfident_members_are_recalibrated(walks):
 def test_a_member_that_was_wrong_loses_its_weight(walks):
     fitted = ew.Ensemble((Guess("right", 1, 0.1), Guess("wrong", 2, 0.1))).fit(walks)
     assert fitted.to_frame().set_index("member").loc["right", "weight"] > 0.9
+    medians = fitted.forecast(1).details["members"].set_index(["member", "region"])["median"]
+    last = walks.weekly().iloc[-1]
+    np.testing.assert_allclose(medians["wrong"][last.index], 2 * last, rtol=1e-6)
 
 
 def test_remembered_hindcasts_change_no_result(walks):
@@ -64,7 +67,7 @@ def test_remembered_hindcasts_change_no_result(walks):
 def test_one_short_series_falls_back_and_says_so():
     table = pd.DataFrame({"date": DATES[:5], "cases": [40, 55, 52, 70, 81]})
     forecast = ew.Ensemble().fit(ew.read(table)).forecast()
-    assert "goes without boosted" in " ".join(forecast.notes)
+    assert "goes without seasons" in " ".join(forecast.notes)
     assert "hardly calibrated" in " ".join(forecast.notes)
     first = forecast.summary().iloc[0]
     assert first["2.5%"] < 70 < first["point"] < 110 < first["97.5%"]
@@ -117,3 +120,16 @@ def test_an_interval_of_a_small_fraction_of_a_case_holds_zero():
     table = pd.DataFrame({"date": DATES[:6], "cases": [3, 0, 2, 0, 0, 1]})
     first = ew.Ensemble((Guess("tenth", 0.1, 0.2),), origins=0).fit(ew.read(table)).forecast(1)
     assert first.summary()["2.5%"].item() == 0
+
+
+@pytest.mark.parametrize(("weeks", "reined_in"), [(60, True), (40, False)])
+def test_after_a_year_the_upper_tail_of_a_share_respects_its_record(weeks, reined_in):
+    dates = pd.date_range("2023-01-07", periods=weeks, freq="7D")
+    table = pd.DataFrame({"date": dates, "cases": np.linspace(0.1, 0.05, weeks)})
+    data, wide = ew.read(table, kind="share"), Guess("wide", 1, 1.0)
+    own, found = (
+        model.fit(data).forecast(1).table.dropna().set_index("quantile")["value"]
+        for model in (wide, ew.Ensemble((wide,), origins=0))
+    )
+    np.testing.assert_allclose(found[:0.75], own[:0.75], rtol=1e-3)
+    assert own[0.99] > 0.5 and (found[0.99] < 0.3) == reined_in

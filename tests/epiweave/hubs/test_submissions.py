@@ -34,7 +34,7 @@ def test_flusight(run_cli, validate, data_folder, tmp_path):
     regions = ("--region", "US", "--region", "Montana")
     path, _ = submitted(run_cli, tmp_path, hub, "--origin", "2025-01-04", *regions)
     assert path.name == "2025-01-11-Lab-slow.csv"
-    assert validate(path, hub / "hub-config/tasks.json") == {"quantile": 8, "sample": 8, "pmf": 8}
+    assert validate(path, hub / "hub-config/tasks.json") == {"quantile": 10, "sample": 10, "pmf": 8}
     counts = pd.read_csv(path, dtype=str).query("output_type != 'pmf'")
     assert counts["value"].str.isdigit().all() and set(counts["location"]) == {"US", "30"}
 
@@ -47,7 +47,7 @@ def test_the_covid_hub(run_cli, validate, data_folder, hub, tmp_path, kind):
     series = pd.read_parquet(file := hub / "target-data" / "time-series.parquet")
     series.assign(target=series["target"].str.replace("flu", "covid")).to_parquet(file)
     path, _ = submitted(run_cli, tmp_path, hub, "--hubverse", kind)
-    assert validate(path, tasks) == {"quantile": 12, "sample": 12}
+    assert validate(path, tasks) == {"quantile": 15, "sample": 15}
     if kind == "parquet":
         types = {field.name: str(field.type) for field in pyarrow.parquet.read_schema(path)}
         assert types["reference_date"] == "date32[day]" and types["horizon"] == "int32"
@@ -69,7 +69,7 @@ def test_respicast(run_cli, validate, data_folder, tmp_path, with_output):
 
 def test_a_share_is_read_and_written_by_its_target(run_cli, validate, hub, tmp_path):
     path, _ = submitted(run_cli, tmp_path, hub, "--target", "wk inc flu prop ed visits")
-    assert validate(path, hub / "hub-config/tasks.json") == {"quantile": 12}
+    assert validate(path, hub / "hub-config/tasks.json") == {"quantile": 15}
     assert pd.read_csv(path)["value"].between(0.01, 0.07).all()
 
 

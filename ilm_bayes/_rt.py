@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from epibase import EpiData, InputError, revisions
-from epibase._core import PathLike, Progress, child_seed, run_tasks, some_of
+from epibase._core import (
+    PathLike,
+    Progress,
+    all_for_python,
+    child_seed,
+    for_flags,
+    run_tasks,
+    some_of,
+)
 from epibase._data import require_counts
 from epibase._forecast import at_origin
 from ilm_bayes._methods.nuts import Nuts
@@ -29,6 +37,8 @@ _ASSUMED = {
     ),
     "delay": "This is an assumption, not from your data: give yours with --delay.",
 }
+# The checks are those of any fit, and some offer settings that `rt` does not have.
+_FLAGS = ("generation-interval", "delay", "no-nowcast", "draws", "origin", "region")
 _CONSTANT_REPORTING = (
     "The share of infections that is reported is taken to be constant, so more testing looks like "
     "a rise in R."
@@ -103,7 +113,7 @@ def rt(
     found = {r: x for r, x in zip(data.targets, results, strict=True) if not isinstance(x, str)}
     problems = [f"No R: {x}" for x in results if isinstance(x, str)]
     if not found:
-        raise InputError(str(results[0]))
+        raise InputError(for_flags(str(results[0]), _FLAGS))
     own_notes = {}
     for region, one in found.items():
         timing = [
@@ -114,8 +124,9 @@ def rt(
         own_notes[region] = [*timing, limits, *(x for x in one["notes"] if x not in data.notes)]
         place = f"{region}: " if len(results) > 1 else ""
         problems += [place + problem for problem in one["problems"]]
-    notes = _said_once(own_notes)
-    return replace(_joined(found), notes=(*problems, *notes), _problems=tuple(problems))
+    doubts = all_for_python(for_flags(text, _FLAGS) for text in problems)
+    notes = all_for_python(for_flags(text, _FLAGS) for text in _said_once(own_notes))
+    return replace(_joined(found), notes=(*doubts, *notes), _problems=doubts)
 
 
 def _said_once(by_region: Mapping[str, list[str]]) -> list[str]:

@@ -16,6 +16,7 @@ from epibase._core.dates import WEEK, DateLike, as_date
 from epibase._core.display import summary_html
 from epibase._core.errors import InputError, some_of
 from epibase._core.files import PathLike
+from epibase._core.remedies import for_python
 from epibase._core.store import Stored
 from epibase._core.tasks import Progress, child_seed, run_tasks
 from epibase._data.data import EpiData
@@ -250,7 +251,7 @@ def input_warnings(data: EpiData, models: Mapping[str, Model], made: Forecast) -
     took_part = {getattr(models.get(name), "name", name) for name in made.table["model"].unique()}
     if "members" in made.details:
         took_part |= set(made.details["members"]["member"])
-    idle = (
+    idle = for_python(
         "--history changed nothing. Only `seasons` learns from it, alone or in `ensemble`, and "
         "only if 78 weeks are known by the last 1 January or 1 July."
     )

@@ -9,6 +9,7 @@ import pandas as pd
 
 from epibase._core.dates import DAY
 from epibase._core.errors import check_range
+from epibase._core.remedies import for_python
 from epibase._core.store import fingerprint
 from epibase._data.data import EpiData
 from epibase._data.histories import (
@@ -33,7 +34,7 @@ def with_edition_lag(data: EpiData, days: int | None) -> EpiData:
     """The data, of which each origin sees the editions dated up to `days` after it."""
     if days is None:
         return data
-    check_range("--edition-lag (edition_lag= in Python)", days, 0, _LONGEST_LAG_DAYS, whole=True)
+    check_range("--edition-lag", days, 0, _LONGEST_LAG_DAYS, whole=True)
     return replace(data, _edition_lag=int(days))
 
 
@@ -110,7 +111,7 @@ def lag_warnings(data: EpiData) -> list[str]:
     """What to say, before a cut, if the lag has no editions to act on or the editions need one."""
     if data._editions is None:
         idle = "--edition-lag changed nothing, since the data have no `as_of` editions."
-        return [idle] if data._edition_lag else []
+        return [for_python(idle)] if data._edition_lag else []
     if data._edition_lag is not None:
         return []
     newest = data._editions.groupby("as_of")["date"].max()
@@ -119,11 +120,12 @@ def lag_warnings(data: EpiData) -> list[str]:
         return []
     # An edition that only repeats the one before it says nothing of how soon data come.
     lag = int(delays[~newest.duplicated().to_numpy()].quantile(0.9, "higher"))
-    return [
+    late = (
         f"Editions are dated about {delays.median():.0f} days after their last date, so an origin "
         "does not see its own last days or week. If forecasters had those editions, say "
-        f"--edition-lag {lag} (edition_lag= in Python); --edition-lag 0 silences this."
-    ]
+        f"--edition-lag {lag}; --edition-lag 0 silences this."
+    )
+    return [for_python(late)]
 
 
 def has_histories(data: EpiData) -> bool:

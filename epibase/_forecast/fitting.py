@@ -12,6 +12,7 @@ import pandas as pd
 from epibase._core.display import summary_html
 from epibase._core.errors import InputError, check_range, some_of
 from epibase._core.limits import MAX_HORIZON_WEEKS
+from epibase._core.remedies import for_python
 from epibase._core.store import Stored
 from epibase._data.data import EpiData, has_backlog, recent_span, require_counts
 from epibase._data.editions import as_it_stands
@@ -216,7 +217,7 @@ def _reason_to_refuse(
     origin, span = data.origin, recent_span(data, region)
     # Every model spreads running totals over their gaps, however long.
     if span > 7 and not months and not has_backlog(data, region):
-        return (
+        return for_python(
             f"Each report of {region} covers about {span} days, and this model learns from the "
             "change between weeks. Use --model slow or ensemble."
         )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from epibase._core.errors import some_of
+from epibase._core.remedies import all_for_python
 from epibase._forecast.scale import Scale
 from epibase._nowcast.extent import can_learn
 from epibase._nowcast.past_errors import ladder_draws
@@ -64,8 +65,8 @@ def assemble(
         delay,
         {name: quantile_table(name, origin, values) for name, values in members.items()},
         labelled,
-        (*plan.notes, *_assumptions(plan, delay)),
-        (*plan.warnings, *_doubts(plan, posterior, members)),
+        all_for_python([*plan.notes, *_assumptions(plan, delay)]),
+        all_for_python([*plan.warnings, *_doubts(plan, posterior, members)]),
     )
 
 

@@ -28,7 +28,7 @@ _STRAGGLERS = 0.02
 _STILL_COMING = 0.03
 # A stated longest delay is too short if this share of the cases came later, among so many dates.
 _MUCH_LATER, _DATES_COMPARED = 0.1, 120
-_STATE_IT = "state the delay, as in --delay 'Gamma(2, 0.5)' (delay= in Python)."
+_STATE_IT = "state the delay, as in --delay 'Gamma(2, 0.5)'."
 _REMEDY = f"Give more editions or a later --origin, or {_STATE_IT}"
 
 

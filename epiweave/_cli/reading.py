@@ -123,11 +123,11 @@ class Reading:
         history: Sequence[Path] | None = None,
         **options: Any,
     ) -> tuple[EpiData, Forecast | None]:
-        from epibase._io import read_mixed, with_histories
+        from epibase._io import read_mixed, reviewed, with_histories
 
         hints = self.hints(regions, writes_target=writes_target)
         data, forecasts = read_mixed(files, hints, self.population, **options)
-        return with_histories(data, history, hints), forecasts
+        return reviewed(with_histories(data, history, hints), hints), forecasts
 
     def read(
         self, files: Sequence[Path], regions: Sequence[str] | None = None, **options: Any
@@ -177,7 +177,7 @@ class Reading:
             own = {k: v for k, v in (hints.columns or {}).items() if k not in PAIR_ROLES}
             hints = replace(hints, columns=own)
         places = self.read_regions(table, hints)
-        data = reviewed(read_mixed(files, replace(hints, shared=True), self.population)[0], whole)
+        data = reviewed(read_mixed(files, hints, self.population)[0], whole)
         _warn(data.warnings)
         return data.focus(regions or ()), places, apart, travel
 

@@ -132,7 +132,7 @@ def _contrasts(
 
 
 def _message(fact: str, structure: Structure, free: tuple[str, ...]) -> str:
-    delay = "If the delay to a report is not known, leave it free (no --delay, no fixed p_delay). "
+    delay = "If the delay to a report is not known, give none, and no --prior p_delay=… either. "
     others = "" if "p_delay" in free else delay
     others += "If testing changed, try --reporting change."
     if structure.transmission.name == "walk":

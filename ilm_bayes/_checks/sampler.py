@@ -18,6 +18,9 @@ MOST_DIVERGENT = 0.01
 # A tree that is cut short is still a valid step, so it matters only if it is the rule.
 _MOST_CUT_SHORT = 0.5
 _LEAST_INDEPENDENT_DRAWS = 100
+_MORE = "(--set draws=…)."
+_THINNED = "To keep the files small, thin them (--set thin=…)."
+_LONGER = "A longer warm-up may help too (--set warmup=…)."
 
 
 class Convergence(NamedTuple):
@@ -74,14 +77,14 @@ def chain_checks(
                 "r_hat",
                 found.r_hat <= MOST_RHAT,
                 f"The largest R-hat is {found.r_hat:.3f} ({found.r_hat_of}).",
-                f"Above {MOST_RHAT} the chains disagree. Run them for longer (warmup, thin).",
+                f"Above {MOST_RHAT} the chains disagree. Run them for longer {_MORE} {_LONGER}",
             ),
             judged(
                 "ess",
                 found.ess >= LEAST_ESS,
                 f"The smallest effective sample size is {found.ess:.0f} ({found.ess_of}).",
                 f"Below {LEAST_ESS} the intervals have a large Monte Carlo error. Ask for more "
-                "draws (draws, thin).",
+                f"draws {_MORE} {_THINNED}",
             ),
             judged(
                 "tail_ess",
@@ -89,7 +92,7 @@ def chain_checks(
                 "The smallest effective sample size at the ends of a 90% interval is "
                 f"{found.tail:.0f} ({found.tail_of}).",
                 f"Below {LEAST_ESS} those ends have a large Monte Carlo error. Ask for more draws "
-                "(draws, thin).",
+                f"{_MORE} {_THINNED}",
             ),
         ]
     if found := convergence(many):
@@ -101,7 +104,7 @@ def chain_checks(
                 f"({found.r_hat_of}) and the smallest effective sample size {found.ess:.0f} "
                 f"({found.ess_of}).",
                 f"They should be at most {MOST_RHAT_OF_MANY} and at least {LEAST_ESS_OF_MANY}. "
-                "Run the chains for longer (warmup, thin).",
+                f"Run the chains for longer {_MORE} {_LONGER}",
             )
         )
     return rows
@@ -124,7 +127,7 @@ def hamiltonian_checks(statistics: Mapping[str, np.ndarray]) -> list[Check]:
                 "divergences",
                 divergent < MOST_DIVERGENT * transitions,
                 f"{divergent:,} of {transitions:,} transitions diverged.",
-                "Part of the posterior may be missed. Raise target_accept.",
+                "Part of the posterior may be missed. Raise target_accept (--set target_accept=…).",
             )
         )
     # Files of the first release have thinned energies, and no record of the deepest tree.
@@ -134,7 +137,7 @@ def hamiltonian_checks(statistics: Mapping[str, np.ndarray]) -> list[Check]:
                 "tree_depth",
                 np.mean(cut) <= _MOST_CUT_SHORT,
                 f"{np.mean(cut):.0%} of the transitions reached the maximum tree depth.",
-                "The chains mix slowly. Raise max_tree_depth.",
+                "The chains mix slowly. Raise max_tree_depth (--set max_tree_depth=…).",
             )
         )
         if np.shape(energy := statistics.get("energy", ()))[-1] > 3:
@@ -146,7 +149,7 @@ def hamiltonian_checks(statistics: Mapping[str, np.ndarray]) -> list[Check]:
                     "The lowest BFMI (Bayesian fraction of missing information) of a chain is "
                     f"{bfmi:.2f}.",
                     f"Below {_LEAST_BFMI} the tails may be missed. Give the noise parameters "
-                    "tighter priors, or run for longer (thin).",
+                    f"tighter priors (--prior). Longer chains may help {_MORE}",
                 )
             )
     return rows

@@ -16,7 +16,8 @@ def step_check(structure: Structure, typical: Values) -> list[Check]:
     interval, step, p = structure.generation, structure.frame.step, structure.lift(typical)
     if not isinstance(interval, Interval) or interval._error_of_steps(p, step) <= _MOST_ERROR:
         return []
-    remedy = "Set step=1." if step > 1 else "Only the side of 1 on which it lies can be trusted."
+    remedy = "Only the side of 1 on which it lies can be trusted."
+    remedy += " Take daily steps (--set step=1)." if step > 1 else ""
     text = (
         f"A step of a {structure.frame.unit} is too long for this generation interval. Nobody "
         f"infects in their own step, so it became one with {structure.generation_in_days(p)}, and "

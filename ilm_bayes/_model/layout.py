@@ -85,7 +85,7 @@ def lay(
         if block is not None:
             raise InputError(
                 "With a random walk, the process noise changes at its knots, so noise_block does "
-                "not apply. Set Walk(every=…) instead."
+                "not apply. Space the knots with --set every=… instead."
             )
         block = structure.transmission._block(structure.frame)
     elif block and outbreak._in_weeks:

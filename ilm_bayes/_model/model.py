@@ -11,7 +11,7 @@ import pandas as pd
 
 from epibase import EpiData, InputError, read_regions
 from epibase import cleaning as presets
-from epibase._core import DateLike, Settings, as_date, check_choice, check_range
+from epibase._core import DateLike, Settings, as_date, check_choice, check_range, for_python
 from epibase.cleaning import CleaningStep
 from ilm_bayes._model.arrivals import arrivals_of
 from ilm_bayes._model.late import with_late_reports
@@ -232,7 +232,9 @@ class ILM(Settings):
         step = self._step_for(priors, data)
         if step and stated and isinstance(self.transmission, Stop) and priors._step != 7:
             outbreak = self._observe(data, None)
-            note = "The data are weekly, but your priors count in days. For weeks, set step=7."
+            note = for_python(
+                "The data are weekly, but your priors count in days. For weeks, say --set step=7."
+            )
             return replace(outbreak, notes=(*outbreak.notes, note))
         return self._observe(data, step)
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from epibase._core import Prior, some_of
+from epibase._core import Prior, for_python, some_of
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._structure.parameters import Parameter
 from ilm_bayes._structure.part import typical_of
@@ -68,9 +68,9 @@ def priors_in_days(priors: Priors, parameters: Mapping[str, Parameter]) -> tuple
     }
     if not converted:
         return priors, []
-    note = (
+    note = for_python(
         f"The data are weekly, so your prior of {some_of(converted)} was read in weeks, and "
-        "converted to days. If you meant days, set step=1."
+        "converted to days. If you meant days, say --set step=1."
     )
     return replace(priors, **converted), [note]
 

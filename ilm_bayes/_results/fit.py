@@ -14,6 +14,7 @@ from epibase import EpiData, Forecast, InputError
 from epibase._core import (
     check_choice,
     check_range,
+    for_python,
 )
 from epibase._forecast import check_horizon
 from ilm_bayes._checks.course import structure_checks
@@ -409,7 +410,7 @@ def timing_notes(fit: ILMFit) -> list[str]:
             f" It follows from the infectious period, which is {source}. R depends on it, so give "
             "your disease's with --generation-interval."
         )
-    return [generation, delay]
+    return [for_python(generation), delay]
 
 
 def days_in_row(fit: ILMFit) -> int:

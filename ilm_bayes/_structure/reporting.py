@@ -37,7 +37,7 @@ class Weekdays(ReportingPart):
 
     def _parameters(self, frame: Frame) -> dict[str, Parameter]:
         if frame.step == 7:
-            raise InputError("Weekly steps have no weekdays. Leave them out, or set step=1.")
+            raise InputError("Weekly steps have no weekdays. Leave them out, or say --set step=1.")
         return {"weekday_spread": Parameter(0.5, "SD of log weekday factors", neutral=0.5)}
 
     def _latents(self, frame: Frame) -> dict[str, Latent]:

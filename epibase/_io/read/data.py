@@ -16,7 +16,7 @@ from epibase._data.kinds import COUNT, plural
 from epibase._forecast.forecast import Forecast
 from epibase._io.cells.headers import fold
 from epibase._io.cells.hints import Caution, Hints, Keywords, NotData
-from epibase._io.cells.review import review
+from epibase._io.cells.review import reviewed
 from epibase._io.cells.selection import rows_of_target, targets_in
 from epibase._io.cells.sheet import Sheet
 from epibase._io.cells.sources import Source, Walk
@@ -100,7 +100,7 @@ def read(
     """
     hints = Hints.checked({**keywords, "target": target})
     data = read_mixed(sources, hints, population, other_targets=other_targets)[0]
-    return with_histories(with_edition_lag(data, edition_lag), history, hints)
+    return reviewed(with_histories(with_edition_lag(data, edition_lag), history, hints), hints)
 
 
 def read_mixed(
@@ -115,6 +115,7 @@ def read_mixed(
     """The data and, if `forecasts` are wanted, those among the files under the data's names.
 
     Of a hub's model output, only the rounds of the `origins` are read, if those are given.
+    The caller has the hints `reviewed`, once it has read all else.
     """
     if population is not None:
         check_range("The population", population, 1)
@@ -147,7 +148,6 @@ def read_mixed(
     if hub and forecasts:
         results += hub_forecasts(hub, walk, origins)
     parts = [_named(part, hints) for part in _with_layouts_settled(parts, hints)]
-    walk.notes += [] if hints.shared else review(hints)
     kind = _shared_kind(parts)
     table, regions = join(parts, walk.notes)
     tables = [result for result in results if isinstance(result, pd.DataFrame)]

@@ -29,7 +29,6 @@ from epibase._io.read.publishers import read_published
 Histories: TypeAlias = Source | EpiData | Iterable[Source | EpiData] | None
 
 _FLAGS_OF_THE_DATA = (
-    "--column",
     "--line-list",
     "--duplicates",
     "--where",
@@ -39,7 +38,7 @@ _FLAGS_OF_THE_DATA = (
 
 
 def with_histories(data: EpiData, history: Histories, hints: Hints | None = None) -> EpiData:
-    """The data with these histories too. Of the `hints`, those about a file's notation apply."""
+    """The data with these histories too. Of the `hints`, `columns` and notation apply."""
     listed = [] if history is None else history
     if not isinstance(listed, Iterable) or isinstance(listed, str | pd.DataFrame):
         listed = [listed]
@@ -49,6 +48,9 @@ def with_histories(data: EpiData, history: Histories, hints: Hints | None = None
         weeks=given.weeks,
         encoding=given.encoding,
         decimal=given.decimal,
+        columns=given.columns,
+        used=given.used,
+        headers=given.headers,
     )
     for source in listed:
         name = f"History {len(data._histories) + 1}"

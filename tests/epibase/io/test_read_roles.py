@@ -146,6 +146,12 @@ def test_diseases_that_are_counted_together_are_named():
     assert not warnings_of(epibase.read(DISEASES.iloc[:, :2].assign(tests=900, pathogen="SARS")))
 
 
+def test_an_entry_reaches_a_history():
+    history = pd.DataFrame({"date": WEEKS, "visits": COVID, "rain": 0.5})
+    data = epibase.read(DISEASES.iloc[:, :2], history=history, columns={"cases": "visits"})
+    assert not warnings_of(data) and values_of(data, "cases") == COVID
+
+
 def test_ties_and_double_roles_are_refused():
     with pytest.raises(InputError, match=r"more than one column for flow.*flow=visitors"):
         epibase.read_flows(pd.DataFrame(PAIRS | {"visitors": [1, 2], "commuters": [3, 4]}))

@@ -30,18 +30,13 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
 
 
 class _Speaking(Command):
-    """A command whose messages offer only its own flags. Bad input ends it with status 2."""
+    """A command whose messages offer only its own flags."""
 
     def invoke(self, ctx: Any) -> Any:
-        from epibase import InputError
-        from epiweave._report.wording import offering, worded
+        from epiweave._report.wording import offering
 
         with offering(flag for x in self.params for flag in (*x.opts, *x.secondary_opts)):
-            try:
-                return super().invoke(ctx)
-            except InputError as error:
-                print(f"Error: {worded(str(error))}", file=sys.stderr)
-                sys.exit(2)
+            return super().invoke(ctx)
 
 
 app = typer.Typer(
@@ -59,8 +54,16 @@ for _heading, _functions in _COMMANDS.items():
 
 
 def main() -> None:
-    """Run a command."""
+    """Run a command. Bad input ends with status 2 and one message."""
     # Each full collection walks all the objects of torch, JAX and pgmpy; so would the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
-    app(prog_name="epiweave")
+    try:
+        app(prog_name="epiweave")
+    except ValueError as error:
+        from epibase import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)

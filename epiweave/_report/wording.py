@@ -8,18 +8,27 @@ from contextvars import ContextVar
 
 import pandas as pd
 
+from epibase import InputError
 from epibase._core import for_flags, for_python
 
 _FLAGS: ContextVar[frozenset[str] | None] = ContextVar("flags", default=None)
 _COLUMNS_OF_MESSAGES = ("message", "reason", "problems")
 
 
+class _Worded(InputError):
+    """A refusal on the command line, which says nothing of Python."""
+
+    __str__ = ValueError.__str__
+
+
 @contextmanager
 def offering(flags: Iterable[str]) -> Iterator[None]:
-    """Word all messages for a command that has these flags."""
+    """Word all messages, and a refusal, for a command that has these flags."""
     token = _FLAGS.set(frozenset(flag.removeprefix("--") for flag in flags))
     try:
         yield
+    except InputError as error:
+        raise _Worded(worded(str(error))) from error
     finally:
         _FLAGS.reset(token)
 

@@ -16,6 +16,8 @@ HistoryTables: TypeAlias = Mapping[str, pd.DataFrame]
 OTHER_TARGET = "The target"
 """So begins the name of a history that came with the data, and was not asked for."""
 
+_OLD = pd.Timedelta(weeks=4)
+
 
 def in_editions(history: pd.DataFrame) -> bool:
     """Whether it is known when each value was published."""
@@ -46,6 +48,21 @@ def backdated(histories: HistoryTables, day: pd.Timestamp) -> HistoryTables:
         return history.rename(index={first: min(first, day)}, level="as_of")
 
     return {name: moved(history) for name, history in histories.items()}
+
+
+def as_settled_by(histories: HistoryTables, day: pd.Timestamp) -> HistoryTables:
+    """Weekly values up to an earlier day, which the editions since then hardly ever change.
+
+    They are those known on that day, and old weeks that were filled in later as they first came.
+    """
+    settled = dict(cut_histories(backdated(histories, day), day, day))
+    for name, history in histories.items():
+        if in_editions(history):
+            old = history[history.index.get_level_values("date") <= day - _OLD]
+            first = pd.concat({day: old.groupby(level="date").first()}, names=["as_of"])
+            both = pd.concat([first, settled[name]]).dropna(axis="columns", how="all")
+            settled[name] = weekly_values(both)
+    return settled
 
 
 def weekly_values(history: pd.DataFrame) -> pd.DataFrame:

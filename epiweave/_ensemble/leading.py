@@ -46,7 +46,8 @@ def jumps_in_ratio(weekly: pd.DataFrame, signals: Iterable[pd.DataFrame]) -> np.
 
     columns = []
     for signal in signals:
-        ratio = (logs(signal) - logs(weekly))[::-1]
+        # A zero is often a report that failed, and says nothing of a ratio anyway.
+        ratio = (logs(signal.where(signal > 0)) - logs(weekly))[::-1]
         # A span with no reports repeats the one before it.
         earlier = pd.DataFrame([ratio.iloc[a : b + 1].mean() for a, b in _SPANS]).ffill()
         columns += list((ratio.iloc[0] - earlier).to_numpy(float))

@@ -21,7 +21,7 @@ from epibase._core.settings import Settings
 from epibase._core.store import fingerprint
 from epibase._core.tasks import child_rng
 from epibase._data.data import EpiData
-from epibase._data.histories import HistoryTables, backdated, cut_histories, weekly_values
+from epibase._data.histories import HistoryTables, as_settled_by
 from epibase._data.repairs import CleaningStep
 from epibase._forecast.fitting import FitContext, Fitted, check_horizon
 from epibase._forecast.forecast import Forecast
@@ -104,9 +104,8 @@ class Seasons(Settings):
     def _learned(self, histories: HistoryTables, own: pd.DataFrame) -> _Learned:
         origin = own.index[-1]
         end = pd.Timestamp(origin.year, 1 if origin.month < 7 else 7, 1)
-        # Taking the editions of that day too lets all origins of the half-year share the result.
-        then = cut_histories(backdated(histories, end), end, end)
-        known = {name: weekly_values(history) for name, history in then.items()}
+        # Later revisions are left out, so that all origins of the half-year share the result.
+        known = dict(as_settled_by(histories, end))
         own = own.loc[:end].dropna(axis="columns", how="all")
         if _weeks_in([own]) > _weeks_in(known.values()):
             known[_OWN] = own.loc[own.first_valid_index() :]

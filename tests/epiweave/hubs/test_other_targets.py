@@ -11,6 +11,7 @@ from epibase._baselines import Seasons
 from epibase._baselines.seasons import model as seasons
 from epibase.scores import score
 from epiweave._ensemble import hindcast
+from epiweave._ensemble.leading import jumps_in_ratio
 
 COUNTS, SHARES = "wk inc flu hosp", "wk inc flu prop ed visits"
 WEEKS = pd.date_range("2022-01-01", "2024-12-28", freq="7D", name="target_end_date")
@@ -65,6 +66,14 @@ def test_a_hub_with_a_file_for_each_target_has_it_too(hub):
     assert "10 regions, from 2024-03-02" in " ".join(ew.read(hub, target=SHARES).notes)
 
 
+def test_old_weeks_that_a_later_edition_fills_in_are_learned_from():
+    table = time_series()
+    first = table[(table["as_of"] == table["as_of"].min()) & (table[WEEKS.name] > "2024-09")]
+    table = pd.concat([first.assign(as_of=first["as_of"] - LAG), table])
+    data = ew.read(table, target=COUNTS)
+    assert len(Seasons(networks=1, steps=5).fit(data).forecast().summary()) == 4 * len(PLACES)
+
+
 def test_a_flaw_in_it_is_a_warning_and_no_refusal():
     table = time_series()
     table.loc[table["target"] == SHARES, "observation"] *= -1
@@ -102,6 +111,15 @@ def test_a_target_that_was_first_published_after_the_origin_is_not_used():
         for x in (True, False)
     )
     pd.testing.assert_frame_equal(with_it.table, without.table, check_exact=True)
+
+
+def test_a_failed_report_of_zero_is_not_followed():
+    weekly = pd.DataFrame(100.0, WEEKS, ["sound", "failed"])
+    signal = weekly / 1e4
+    signal.iloc[-1] = [0.012, 0]
+    sound, failed = jumps_in_ratio(weekly, [signal])
+    np.testing.assert_allclose(sound, np.log(1.2), rtol=0.05)
+    assert np.isnan(failed).all()
 
 
 def test_its_latest_weeks_are_followed_only_if_they_lead():

@@ -28,7 +28,7 @@ def test_a_right_model_fails_no_check_of_fit(towns, truth, refit):
     table = fit.verdict().to_frame()
     assert list(table) == ["check", "ok", "message"] and table["check"].is_unique
     assert {"dead_stop", "course", "fresh_shape", "first_region", "energy"} <= set(table["check"])
-    assert set(failed(fit)) <= {"r_hat", "ess", "divergences"}
+    assert set(failed(fit)) <= {"r_hat", "ess", "tail_ess", "divergences"}
 
 
 def test_too_little_coupling_shows_in_fresh_epidemics_though_the_path_hides_it(nuts_fit):

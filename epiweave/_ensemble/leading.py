@@ -27,6 +27,7 @@ _DAMPING_SCALE = 0.7
 _RIDGE = 3.0
 # The correlation of two regions' errors at one origin.
 _TOGETHER = 0.3
+_LEAST_WIDTH = 0.05
 _PRIOR_CASES = 50.0
 # Signals are followed if they explain this part of the first week's errors, in so many cases.
 _LEAST_GAIN, _FEWEST_CASES = 0.03, 30
@@ -71,7 +72,8 @@ def learn_lead(
         used, quantiles, share = cases[..., week] > 0, past[..., week, :], 1.0
         if used.any():
             x, y = np.nan_to_num(jumps[used]), (truth[..., week] - quantiles[..., _MEDIAN])[used]
-            width = (quantiles[..., _HIGH] - quantiles[..., _LOW])[used] + 0.05
+            # Where members disagree widely, the medians of their quantiles may be out of order.
+            width = np.abs(quantiles[..., _HIGH] - quantiles[..., _LOW])[used] + _LEAST_WIDTH
             weight, origins = cases[..., week][used], np.nonzero(used)[0]
             both = _decorrelated(np.column_stack([x, y]), origins, weight / width**2)
             ridge = np.full(len(found), _RIDGE)

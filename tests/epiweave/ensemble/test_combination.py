@@ -5,6 +5,7 @@ from scipy import stats
 from epibase import QUANTILES
 from epibase._baselines.growth import to_counts, to_level
 from epiweave._ensemble import combination
+from epiweave._ensemble.leading import learn_lead
 
 NORMAL = stats.norm.ppf(QUANTILES)
 SHAPE = (16, 200, 4)
@@ -69,3 +70,14 @@ def test_a_whole_moves_towards_the_sum_of_its_parts():
     moved = to_counts(combination.draw_on_parts(levels, {2: ([0, 1], 1.0)}))[:, 0, 11]
     assert moved[:2] == pytest.approx([100, 300])
     assert 400 <= moved[2] < 600
+
+
+def test_a_lead_is_learned_even_if_some_quantiles_are_out_of_order():
+    rng = np.random.default_rng(0)
+    jumps = rng.normal(0, 0.2, (10, 40, 1))
+    truth = 0.8 * jumps + rng.normal(0, 0.05, (10, 40, 2))
+    past = np.broadcast_to(0.2 * stats.norm.ppf(QUANTILES), (*truth.shape, 23)).copy()
+    past[0, 0] *= -0.125
+    coefficients, left = learn_lead(past, truth, jumps)
+    np.testing.assert_allclose(coefficients, 0.8, atol=0.07)
+    assert ((left > 0.2) & (left < 0.5)).all()

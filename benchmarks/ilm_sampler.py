@@ -13,12 +13,12 @@ from dataclasses import replace
 import jax
 import numpy as np
 import numpyro.distributions as dist
+from ilm_bayes._methods.gradient.compiling import jit
+from ilm_bayes._methods.gradient.posterior import Posterior
 from ilm_reproduction import MODEL, simulate
 from numpyro.infer import MCMC, NUTS
 
 from ilm_bayes import ILMFit, Nuts, Priors, task
-from ilm_bayes._methods.gradient.compiling import jit
-from ilm_bayes._methods.gradient.posterior import Posterior
 from ilm_bayes._model.densities import Counts
 
 jax.config.update("jax_enable_x64", True)

@@ -14,7 +14,7 @@ from epibase._core import DAY, MAX_DRAWS, Settings, check_range, child_rng, chil
 from epibase._data import without_origins
 from epibase._forecast import FitContext, Fitted, check_horizon, prepare
 from epibase.cleaning import CapDumps, CleaningStep, DropBacklog, NegativeToMissing, SpreadBatches
-from ilm_bayes._methods.nuts import Nuts
+from epiinfer import Nuts
 from ilm_bayes._model.placeless import placeless_model, placeless_priors
 from ilm_bayes._results.fit import ILMFit
 from ilm_bayes._structure.timing import Interval
@@ -98,7 +98,7 @@ class ILMForecaster(Settings):
                 refused |= dict.fromkeys(targets, str(error))
                 continue
             groups.append(tuple(region if region in targets else "" for region in group))
-            if not fits[-1]._convergence()[0] <= _MOST_RHAT:
+            if not fits[-1].summary()["r_hat"].max() <= _MOST_RHAT:
                 notes.append(
                     f"The chains have not converged for {some_of(targets)}. Ask for more draws."
                 )

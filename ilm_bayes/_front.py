@@ -1,11 +1,11 @@
 """What `epiweave` may use beyond the public names, for its reports and studies."""
 
-from ilm_bayes._comparison.entrants import priors_by_model
+from epiinfer._seam import check_classifier, class_probabilities
 from ilm_bayes._individuals.population import labels_of
-from ilm_bayes._methods.classifier.ensembles import check_classifier, class_probabilities
 from ilm_bayes._model.model import prepared
 from ilm_bayes._model.observing import match_regions
 from ilm_bayes._model.outbreak import as_reported
+from ilm_bayes._model.priors import priors_by_model
 from ilm_bayes._results.fit import days_in_row, timing_notes
 from ilm_bayes._results.reproduction import problems_of
 from ilm_bayes._structure.parameters import MEANINGS

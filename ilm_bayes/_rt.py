@@ -22,7 +22,7 @@ from epibase._core import (
 )
 from epibase._data import require_counts
 from epibase._forecast import at_origin
-from ilm_bayes._methods.nuts import Nuts
+from epiinfer import Nuts
 from ilm_bayes._model.outbreak import spread_evenly
 from ilm_bayes._model.placeless import placeless_model, placeless_priors
 from ilm_bayes._results.reproduction import Reproduction

@@ -11,6 +11,13 @@ FORMER_CLASSES = {
     "hybrid.Series": "hybrid.RegionSeries",
     "hybrid.Track": "hybrid.Inversion",
     "ilm_bayes.Law": "epibase.StandardPrior",
+    **{
+        f"ilm_bayes.{name}": f"epiinfer.{name}"
+        for name in (
+            *("Abc", "Classifier", "Neural", "NeuralPosterior", "Nuts", "Pmcmc", "Svi"),
+            *("Calibration", "Comparison", "Grid"),
+        )
+    },
 }
 
 FORMER_FIELDS = {
@@ -18,3 +25,13 @@ FORMER_FIELDS = {
     "hybrid.FittedHybrid": {"_problem": "_training", "_members": "_fits"},
 }
 """By today's class name."""
+
+FORMER_VALUES = {
+    "ilm_bayes.Calibration": {
+        "_logarithmic": (
+            *("alpha", "alpha0", "alpha1", "R0"),
+            *("initial_infected", "dispersion", "import_rate"),
+        )
+    },
+}
+"""By former class name, what was implied then and is a field today."""

@@ -20,12 +20,12 @@ import pandas as pd
 
 from epibase._core.errors import InputError
 from epibase._core.files import PathLike, atomic
-from epibase._core.former import FORMER_CLASSES, FORMER_FIELDS
+from epibase._core.former import FORMER_CLASSES, FORMER_FIELDS, FORMER_VALUES
 from epibase._core.limits import MAX_UNPACKED_BYTES
 
 FORMAT_VERSION = 2
 _CONTENT = "content.json"
-_OUR_PACKAGES = ("epibase", "epiweave", "simlr_pgm", "ilm_bayes", "hybrid")
+_OUR_PACKAGES = ("epibase", "epiinfer", "epiweave", "simlr_pgm", "ilm_bayes", "hybrid")
 
 Fields = dict[str, Any]
 # By stored name, the classes that claim it; each under its module and name, as a notebook may
@@ -101,6 +101,7 @@ def _class_called(name: str) -> type[Stored]:
 def _build(stored_name: str, fields: Fields) -> Stored:
     name = FORMER_CLASSES.get(stored_name, stored_name)
     kind, renamed = _class_called(name), FORMER_FIELDS.get(name, {})
+    fields = FORMER_VALUES.get(stored_name, {}) | fields
     return kind(**kind._upgrade({renamed.get(key, key): value for key, value in fields.items()}))
 
 

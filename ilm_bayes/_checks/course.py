@@ -10,8 +10,8 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy import special
 
+from epiinfer._seam import Check
 from ilm_bayes._checks.residuals import Residuals
-from ilm_bayes._checks.verdict import Check
 from ilm_bayes._model.outbreak import Outbreak
 from ilm_bayes._model.priors import Priors, normal_score
 from ilm_bayes._structure.structure import Structure

@@ -1,43 +1,29 @@
 """Whether fresh epidemics, simulated from the posterior, look like the one that was seen.
 
-They share nothing with the data but the parameters, and that they took off. Each check takes the
-most unusual of many statistics, and judges it by the most unusual one of each simulated epidemic,
-so that many regions raise no more false alarms than few.
+They share nothing with the data but the parameters, and that they took off.
 """
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from epibase._core import child_seed
-from ilm_bayes._checks.verdict import Check
+from epiinfer._seam import Check, Statistic, most_unusual
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak, as_reported, spread_evenly
 
 _EPIDEMICS, _MOST_BATCHES = 2_000, 5
 _ENOUGH, _FEWEST = 1_000, 100
-_LEVEL = 0.01
 # An epidemic has taken off with so many reported cases, or with half of the observed.
 TAKEN_OFF = 30
 # A region's curve has no timing and no shape with fewer cases.
 _LEAST_FOR_TIMING = 5
 # Differences under these matter to nobody, however sure: in log cases, and in steps.
 _SMALL_RATIO, _SMALL_TIME = 0.1, 0.5
-
-
-class Statistic(NamedTuple):
-    """A number for each epidemic and region, and how to say it."""
-
-    values: np.ndarray  # [epidemic, region]; NaN where it has no meaning
-    small: float
-    phrase: str
-    shown: Callable[[float], str]
 
 
 def taking_off(
@@ -81,6 +67,13 @@ def fresh_checks(
         judge_statistics(check, own, places, _remedy(check, model, outbreak))
         for check, own in statistics.items()
     ]
+
+
+def judge_statistics(
+    check: str, statistics: list[Statistic], places: Sequence[str], remedy: str
+) -> Check:
+    """The first row of each statistic is the data's, and the others are fresh epidemics'."""
+    return most_unusual(f"fresh_{check}", statistics, places, check, "fresh epidemics", remedy)
 
 
 def _curves(outbreak: Outbreak, reports: np.ndarray) -> np.ndarray:
@@ -143,35 +136,6 @@ def _statistics(outbreak: Outbreak, curves: np.ndarray) -> dict[str, list[Statis
             Statistic(lag, _SMALL_TIME, "takes off {} days after the outbreak as a whole", days)
         )
     return found
-
-
-def judge_statistics(
-    check: str, statistics: list[Statistic], places: Sequence[str], remedy: str
-) -> Check:
-    """The first row of each statistic is the data's."""
-    values = np.hstack([s.values for s in statistics])
-    cells = [(s, k) for s in statistics for k in range(s.values.shape[1])]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        low, median, high = np.nanquantile(values, [0.025, 0.5, 0.975], axis=0)
-    reach = np.where(values > median, high - median, median - low) + [s.small for s, _ in cells]
-    enough = np.isfinite(values).sum(axis=0) >= _FEWEST / 2
-    unusual = np.nan_to_num(np.abs(values - median) / reach) * enough
-    most, worst = unusual.max(axis=1), int(unusual[0].argmax())
-    p_value, count = np.mean(most >= most[0]), len(values) - 1
-    if p_value > _LEVEL or most[0] <= 1:
-        text = (
-            f"{count:,} fresh epidemics match the data in {check} (posterior predictive p = "
-            f"{p_value:.2f})."
-        )
-        return Check(f"fresh_{check}", True, text)
-    statistic, k = cells[worst]
-    text = (
-        f"{places[k]} {statistic.phrase.format(statistic.shown(values[0, worst]))}, where 95% of "
-        f"{count:,} fresh epidemics from this fit give {statistic.shown(low[worst])} to "
-        f"{statistic.shown(high[worst])} (p = {p_value:.1g}). {remedy}"
-    )
-    return Check(f"fresh_{check}", False, text)
 
 
 def _remedy(check: str, model: ILM, outbreak: Outbreak) -> str:

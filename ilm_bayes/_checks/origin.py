@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from epibase._core import child_seed
+from epiinfer._seam import Check, judged
 from ilm_bayes._checks.fresh import taking_off
-from ilm_bayes._checks.verdict import Check, judged
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak
 

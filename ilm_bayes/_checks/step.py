@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ilm_bayes._checks.verdict import Check
+from epiinfer._seam import Check
 from ilm_bayes._structure.part import Values
 from ilm_bayes._structure.structure import Structure
 from ilm_bayes._structure.timing import Interval

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ilm_bayes._checks.fresh import Statistic, cases_shown, judge_statistics, times_of_shares
-from ilm_bayes._checks.verdict import Check
+from epiinfer._seam import Check, Statistic
+from ilm_bayes._checks.fresh import cases_shown, judge_statistics, times_of_shares
 from ilm_bayes._individuals.data import Individuals
 
 _FEWEST = 100

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from epibase import InputError, scores
-from epibase._core import check_choice, check_range, child_seed, import_arviz
+from epibase._core import check_choice, check_range, child_seed
+from epiinfer import Fit, Verdict
+from epiinfer._seam import PLOTS_OF_DRAWS, verdict_of, without_ties
 from ilm_bayes._checks.fresh import TAKEN_OFF
-from ilm_bayes._checks.verdict import Verdict
 from ilm_bayes._individuals import tracing
 from ilm_bayes._individuals.checks import individual_checks
 from ilm_bayes._individuals.data import Individuals, curves
 from ilm_bayes._individuals.hazards import as_columns
 from ilm_bayes._individuals.model import IndividualILM
 from ilm_bayes._model.priors import Priors
-from ilm_bayes._results.draws import PLOTS_OF_DRAWS, Draws
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,7 +33,7 @@ _TRACED_DRAWS = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class IndividualFit(Draws):
+class IndividualFit(Fit):
     """Draws of an `IndividualILM`'s parameters, with all that is needed to judge and use them.
 
     Attributes:
@@ -106,20 +105,9 @@ class IndividualFit(Draws):
         complete = priors._complete(given, shapes.pop()) | given
         return cls(method, model, priors, data, complete, **extras)
 
-    @classmethod
-    def _from_sites(
-        cls,
-        method: str,
-        model: IndividualILM,
-        priors: Priors,
-        data: Individuals,
-        sites: Mapping[str, np.ndarray],
-        **extras: Any,
-    ) -> IndividualFit:
-        draws = {name: sites[name] for name in priors._names}
-        return cls(
-            method, model, priors, data, draws, log_likelihood=sites.get("log_likelihood"), **extras
-        )
+    @property
+    def _data(self) -> Individuals:
+        return self.outbreak
 
     @property
     def _shown(self) -> list[str]:
@@ -151,7 +139,7 @@ class IndividualFit(Draws):
     def verdict(self) -> Verdict:
         """Whether to trust this fit, in plain words. `Verdict.to_frame` has a row a check."""
         fresh = individual_checks(self.outbreak, *self._fresh, list(self.model._patterns.relations))
-        return Verdict._of([*self._method_checks, *fresh, *self._prior_checks])
+        return verdict_of([*self._method_checks, *fresh, *self._prior_checks])
 
     def predict(self) -> np.ndarray:
         """Posterior predictive draws: for each draw a fresh epidemic, from the first cases.
@@ -221,19 +209,6 @@ class IndividualFit(Draws):
         infected, _, removed = self.outbreak._times
         return np.asarray(np.where(np.isfinite(infected), infected, removed) > self.outbreak.start)
 
-    def _pointwise_loo(self) -> np.ndarray | None:
-        """Each individual's term of the leave-one-out score, if the fit has a likelihood."""
-        return None if self.log_likelihood is None else self._loo[0]
-
-    @cached_property
-    def _loo(self) -> tuple[np.ndarray, int]:
-        """The pointwise scores, and how many of them ArviZ finds unreliable."""
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            found = import_arviz().loo(self.to_arviz(), pointwise=True)
-        terms = found.loo_i if hasattr(found, "loo_i") else found.elpd_i
-        return terms.to_numpy(), int((found.pareto_k > found.good_k).sum())
-
     def _scores(self) -> dict[str, float]:
         observed, simulated = self._fresh[0][0, 1:], self._fresh[0][1:, 1:]
         if not len(simulated):
@@ -250,8 +225,6 @@ class IndividualFit(Draws):
     def to_xarray(self) -> xr.DataTree:
         """The groups that ArviZ expects. `infected` has an entry for each individual at risk."""
         import xarray as xr
-
-        from ilm_bayes._results.labelled import without_ties
 
         groups, kept = self._groups_of_draws(), self._at_risk
         axis = {"individual": list(self.outbreak.table.index[kept])}

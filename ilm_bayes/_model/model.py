@@ -198,11 +198,6 @@ class ILM(Settings):
             arrivals=self._arrivals,
         )
 
-    @property
-    def _assumptions(self) -> ILM:
-        """A settled model without the differences that change no posterior."""
-        return replace(self, mixing=self._mixing, nowcast=True)
-
     def _complete_priors(self, priors: Priors, steps: int) -> Priors:
         return priors._filled_from(self._structure(steps))
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -274,3 +274,10 @@ class Priors(Stored):
 
     def _repr_html_(self) -> str:
         return summary_html("Priors", self.to_frame())
+
+
+def priors_by_model(models: Sequence[Any], priors: Priors) -> list[Priors]:
+    """For each model the priors, less those of parameters that only the other models have."""
+    known = [{name for name in priors._names if model._knows(name)} for model in models]
+    foreign: list[dict[str, Any]] = [dict.fromkeys(set().union(*known) - own) for own in known]
+    return [replace(priors, **names) for names in foreign]

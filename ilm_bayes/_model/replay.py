@@ -12,7 +12,7 @@ from numpyro import handlers
 
 from epibase import InputError
 from epibase._core import some_of
-from ilm_bayes._model.story import TRACING
+from epiinfer._seam import TRACING
 
 
 def kept_sites(trace: Mapping[str, Any]) -> dict[str, Any]:

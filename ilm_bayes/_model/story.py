@@ -6,7 +6,6 @@ This module imports JAX: import it where it is used.
 from __future__ import annotations
 
 import copy
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -25,9 +24,6 @@ from ilm_bayes._model.priors import Priors
 from ilm_bayes._structure.parameters import effects_of
 from ilm_bayes._structure.part import Array, Values
 from ilm_bayes._structure.structure import Structure
-
-TRACING = threading.RLock()
-"""NumPyro has one stack of handlers for all threads, so only one may run a model at a time."""
 
 # See `luck_scale`. Where transmission changes, R may be so high that more luck would explode.
 _FEW_IF_STEADY, _FEW_IF_CHANGING = 0.3, 1.0

@@ -17,17 +17,17 @@ from epibase._core import (
     for_python,
 )
 from epibase._forecast import check_horizon
+from epiinfer import Fit, Verdict
+from epiinfer._seam import PLOTS_OF_DRAWS, Check, verdict_of
 from ilm_bayes._checks.course import structure_checks
 from ilm_bayes._checks.fresh import fresh_checks
 from ilm_bayes._checks.origin import origin_check
 from ilm_bayes._checks.step import step_check
-from ilm_bayes._checks.verdict import Check, Verdict
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import MAX_STEPS, Outbreak, by_period
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._results import predictive as _predictive
 from ilm_bayes._results import reproduction as _reproduction
-from ilm_bayes._results.draws import PLOTS_OF_DRAWS, Draws
 from ilm_bayes._results.reproduction import Reproduction
 from ilm_bayes._simulator.job import covered
 from ilm_bayes._structure.parameters import DERIVED, PAPER, REGIONAL
@@ -45,7 +45,7 @@ _ONLY_LOCAL = "This forecast is of local cases alone, with imports going on at t
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ILMFit(Draws):
+class ILMFit(Fit):
     """Draws of the ILM's parameters, with all that is needed to judge and use them.
 
     Attributes:
@@ -160,6 +160,10 @@ class ILMFit(Draws):
         return self.model._structure(self.outbreak.steps)
 
     @property
+    def _data(self) -> Outbreak:
+        return self.outbreak
+
+    @property
     def _shown(self) -> list[str]:
         """The paper's parameters, the other free ones, and what is derived."""
         return [*(n for n in self.priors._names if n in PAPER or n in self.priors.free), *DERIVED]
@@ -185,7 +189,7 @@ class ILMFit(Draws):
 
     def verdict(self) -> Verdict:
         """Whether to trust this fit, in plain words. `Verdict.to_frame` has a row a check."""
-        return Verdict._of([*self._checks_of_r, *self._other_checks])
+        return verdict_of([*self._checks_of_r, *self._other_checks])
 
     @cached_property
     def _checks_of_r(self) -> list[Check]:
@@ -301,7 +305,7 @@ class ILMFit(Draws):
 
     def _problems_of_r(self) -> tuple[str, ...]:
         """The failed checks that bear on R, which fresh epidemics do not."""
-        return Verdict._of(self._checks_of_r).problems
+        return verdict_of(self._checks_of_r).problems
 
     def reproduction(self) -> Reproduction:
         """R by region and date of infection: the infections that one case would cause then.
@@ -362,14 +366,15 @@ class ILMFit(Draws):
 
         outbreak = self.outbreak
         drawn = {name: self._prior_draws[name][0] for name in self.priors._names}
-        regional = {f"{name}_region": values for name, values in self.regional.items()}
-        groups = self._groups_of_draws(regional, outbreak.regions) | labelled.data_groups(
+        groups = self._groups_of_draws() | labelled.data_groups(
             outbreak,
             self.model.regions.population,
             self._by_step().reshape(*self._shape, *outbreak.counts.shape).copy(),
             self.model.simulate(drawn, outbreak.steps, seed=self.seed)[None],
             self.log_likelihood,
         )
+        for name, values in self.regional.items():
+            groups["posterior"][f"{name}_region"] = (("chain", "draw", "region"), values)
         labelled.add_reproduction(groups, self.reproduction().draws)
         groups["posterior"].attrs["days_in_step"] = outbreak.step
         return xr.DataTree.from_dict(groups)

@@ -6,40 +6,15 @@ each report. `cases` has the same numbers by date and region, for people.
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-
 import numpy as np
 import xarray as xr
 
+from epiinfer._seam import without_ties
 from ilm_bayes._model.outbreak import Outbreak, as_reported
 from ilm_bayes._simulator.job import covered
 
 _DRAWS = ("chain", "draw")
 _GRID = ("date", "region")
-# The width of the noise that breaks ties in the log likelihood.
-_TIE_BREAK = 1e-7
-
-
-def variable(name: str) -> str:
-    """A parameter's name in netCDF, where a slash would begin a group. A category may have one."""
-    return name.replace("/", "\N{DIVISION SLASH}")
-
-
-def by_draw(arrays: Mapping[str, np.ndarray], regions: tuple[str, ...] = ()) -> xr.Dataset:
-    """A group of arrays `[chain, draw]` or `[chain, draw, region]`."""
-    dims = (*_DRAWS, "region")
-    group = xr.Dataset({variable(name): (dims[: x.ndim], x) for name, x in arrays.items()})
-    labels = {d: list(regions) if d == "region" else np.arange(n) for d, n in group.sizes.items()}
-    return group.assign_coords(labels)
-
-
-def without_ties(log_likelihood: np.ndarray) -> np.ndarray:
-    """The log likelihood plus a negligible noise.
-
-    Where no draw expects a case it is the same in all, which ArviZ 1.x cannot smooth. Leaving such
-    observations out would make the scores of two models incomparable.
-    """
-    return log_likelihood + _TIE_BREAK * np.random.default_rng(0).random(log_likelihood.shape)
 
 
 def _by_report(outbreak: Outbreak, grid: np.ndarray) -> xr.Dataset:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from epibase import Forecast, scores
 from epibase._core import child_seed
-from ilm_bayes._checks.verdict import Check, judged
+from epiinfer._seam import Check, judged
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak, as_reported, spread_evenly
 

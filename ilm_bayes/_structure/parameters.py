@@ -38,6 +38,9 @@ PROBABILITIES = ("p_delay", "p_report", "residual", "report_floor")
 
 DERIVED = ("R0", "growth_rate")
 
+LOGARITHMIC = ("alpha", "alpha0", "alpha1", "R0", "initial_infected", "dispersion", "import_rate")
+"""Those that span orders of magnitude."""
+
 MEANINGS = {
     "alpha0": "hazard per infectious person, within a region",
     "alpha1": "hazard per infectious person between regions, where the kernel is 1",

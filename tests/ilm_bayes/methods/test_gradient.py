@@ -6,16 +6,16 @@ from types import SimpleNamespace
 import jax
 import numpy as np
 import pytest
+from ilm_bayes._methods.gradient.narrowness import explore, narrowness_check
+from ilm_bayes._methods.gradient.posterior import Posterior
+from ilm_bayes._methods.gradient.starts import candidates
+from ilm_bayes._methods.gradient.whitening import Whitening
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
 from numpyro.infer.util import log_density
 from scipy.special import gammaln
 
 from ilm_bayes import Nuts, Priors, Svi, task
-from ilm_bayes._methods.gradient.narrowness import explore, narrowness_check
-from ilm_bayes._methods.gradient.posterior import Posterior
-from ilm_bayes._methods.gradient.starts import candidates
-from ilm_bayes._methods.gradient.whitening import Whitening
 
 CASES = {
     "stop, after a quiet start": ({}, Priors(gamma="LogNormal(1.8, 0.2)")),

@@ -3,11 +3,11 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from ilm_bayes._methods.gradient import posterior
 
 import epibase
 from epibase._core.arviz import import_arviz
 from ilm_bayes import ILM, ILMFit, Nuts, Priors, calibrate
-from ilm_bayes._methods.gradient import posterior
 from ilm_bayes._structure.growth import derive
 
 

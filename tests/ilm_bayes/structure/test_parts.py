@@ -8,6 +8,7 @@ import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
+from ilm_bayes._methods.gradient.posterior import Posterior
 from jax.scipy.stats import gamma
 from numpyro import handlers
 from scipy import stats
@@ -15,7 +16,6 @@ from scipy import stats
 import epibase
 from epibase import InputError
 from ilm_bayes import ILM, Classifier, Nuts, Priors, Regions, parts
-from ilm_bayes._methods.gradient.posterior import Posterior
 
 # Only A's 50 first cases infect, and only in B, which is too large to run out.
 SOURCE = Regions(("A", "B"), [50, 10**8], [[0, 4], [4, 0]])

@@ -1,0 +1,32 @@
+"""Inference methods, checks and comparisons for any model."""
+
+from epiinfer._checks.verdict import Verdict
+from epiinfer._comparison.calibrate import Calibration, calibrate
+from epiinfer._comparison.compare import Comparison, compare
+from epiinfer._fit.fit import Fit
+from epiinfer._methods.abc import Abc
+from epiinfer._methods.classifier.ensembles import CLASSIFIERS
+from epiinfer._methods.classifier.search import Classifier
+from epiinfer._methods.method import Method
+from epiinfer._methods.neural.posterior import Neural, NeuralPosterior
+from epiinfer._methods.nuts import Nuts
+from epiinfer._methods.particle.pmcmc import Pmcmc
+from epiinfer._methods.svi import Svi
+
+__all__ = [
+    "CLASSIFIERS",
+    "Abc",
+    "Calibration",
+    "Classifier",
+    "Comparison",
+    "Fit",
+    "Method",
+    "Neural",
+    "NeuralPosterior",
+    "Nuts",
+    "Pmcmc",
+    "Svi",
+    "Verdict",
+    "calibrate",
+    "compare",
+]

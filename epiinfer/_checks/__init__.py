@@ -1,0 +1,1 @@
+"""The checks that a fit of any model can have."""

@@ -1,0 +1,1 @@
+"""What every fit does with its draws."""

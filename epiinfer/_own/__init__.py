@@ -1,0 +1,1 @@
+"""Models that users bring: NumPyro programs and simulators."""

@@ -1,0 +1,1 @@
+"""Both ILMs as problems for the methods of `epiinfer`."""

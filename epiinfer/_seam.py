@@ -5,6 +5,7 @@ from epiinfer._checks.verdict import Check, judged, verdict_of
 from epiinfer._fit.fit import PLOTS_OF_DRAWS
 from epiinfer._fit.labelled import without_ties
 from epiinfer._methods.classifier.ensembles import check_classifier, class_probabilities
+from epiinfer._own.numpyro_model import ProgramProblem
 from epiinfer._problem.geometry import TRACING, Geometry
 from epiinfer._problem.particles import ParticleTarget
 from epiinfer._problem.problem import FILTER, Problem, Ranges, Trial, Values
@@ -18,6 +19,7 @@ __all__ = [
     "Geometry",
     "ParticleTarget",
     "Problem",
+    "ProgramProblem",
     "Ranges",
     "Space",
     "Statistic",

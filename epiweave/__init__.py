@@ -1,7 +1,7 @@
 """Fit epidemic models, compare inference methods and check forecasts.
 
 The names that most work needs are gathered here. Each loads on first use, which keeps the command
-line quick. The rest are in `epibase`, `simlr_pgm`, `hybrid` and `ilm_bayes`.
+line quick. The rest are in `epibase`, `epiinfer`, `simlr_pgm`, `hybrid` and `ilm_bayes`.
 """
 
 from importlib import import_module
@@ -30,24 +30,24 @@ if TYPE_CHECKING:
         read_regions,
         write_hubverse,
     )
+    from epiinfer import (
+        Abc,
+        Classifier,
+        Density,
+        Neural,
+        NumPyroModel,
+        Nuts,
+        Pmcmc,
+        SimulatorModel,
+        Svi,
+        calibrate,
+        compare,
+    )
     from epiweave._ensemble.model import Ensemble, FittedEnsemble
     from epiweave._models import model
     from epiweave._results import load, write
     from hybrid import Hybrid, Scenario
-    from ilm_bayes import (
-        ILM,
-        Abc,
-        Classifier,
-        IndividualILM,
-        Individuals,
-        Neural,
-        Nuts,
-        Pmcmc,
-        Priors,
-        Regions,
-        Svi,
-        rt,
-    )
+    from ilm_bayes import ILM, IndividualILM, Individuals, Priors, Regions, rt
     from simlr_pgm import Simlr, SimlrBayes, TfvSir
 
 __all__ = [
@@ -58,6 +58,7 @@ __all__ = [
     "Boosted",
     "Classifier",
     "DampedTrend",
+    "Density",
     "Ensemble",
     "EpiData",
     "FittedEnsemble",
@@ -69,6 +70,7 @@ __all__ = [
     "Neural",
     "Nowcast",
     "Nowcaster",
+    "NumPyroModel",
     "Nuts",
     "Pmcmc",
     "Priors",
@@ -77,10 +79,13 @@ __all__ = [
     "Seasons",
     "Simlr",
     "SimlrBayes",
+    "SimulatorModel",
     "Slow",
     "Svi",
     "TfvSir",
     "backtest",
+    "calibrate",
+    "compare",
     "example",
     "fetch",
     "load",
@@ -97,6 +102,7 @@ __all__ = [
 
 _HOMES = (
     "epibase",
+    "epiinfer",
     "simlr_pgm",
     "hybrid",
     "ilm_bayes",

@@ -17,7 +17,8 @@ def write(result: Any, out: PathLike, *, data: Any = None) -> Path:
     """Write a result's tables, `report.html` and `run.json` as the command line would.
 
     Args:
-        result: A forecast, a nowcast, a backtest of either, or a result of the hybrid or the ILM.
+        result: A forecast, a nowcast, a backtest of either, a fit, a comparison, a calibration or
+            a result of the hybrid.
         out: The folder. Files in it that epiweave did not write are never replaced.
         data: The `EpiData` behind the result, whose notes and file digests are then recorded.
 

@@ -20,6 +20,8 @@ from epibase._core.store import Stored
 
 # A prior may put this much of its mass outside a parameter's limits, and is then cut to them.
 _MOST_OUTSIDE = 0.01
+# Nearer to 1 than this, a probability has no digits left.
+_FAR_TAIL = 1e-15
 
 
 class Prior(Stored):
@@ -45,6 +47,18 @@ class Prior(Stored):
     def sample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Independent draws."""
         return np.asarray(self.quantile(rng.random(count)))
+
+    def normal_score(self, value: Any) -> np.ndarray:
+        """Φ⁻¹(F(value)), in which this prior is a standard normal."""
+        from scipy.special import ndtri
+
+        return np.asarray(ndtri(np.clip(self.cdf(value), _FAR_TAIL, 1 - _FAR_TAIL)))
+
+    def at_score(self, score: np.ndarray) -> np.ndarray:
+        """The inverse of `normal_score`."""
+        from scipy.special import ndtr
+
+        return np.asarray(self.quantile(ndtr(score).clip(_FAR_TAIL, 1 - _FAR_TAIL)))
 
     def to_numpyro(self) -> Any:
         """The NumPyro distribution."""

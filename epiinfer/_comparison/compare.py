@@ -74,8 +74,8 @@ class Comparison(Stored):
         `holdout_crps` can: it scores each region's weekly totals in the days held back, and
         `holdout_log_crps` their logarithms. For `c2st`, see `distances`.
 
-        For individuals and NumPyro programs, `elpd_loo` ranks structures, higher being better; `elpd_diff` is the
-        difference from the best, and `se_diff` its standard error.
+        For individuals and NumPyro programs, `elpd_loo` ranks structures, higher being better;
+        `elpd_diff` is the difference from the best, and `se_diff` its standard error.
 
         Returns:
             By method: `seconds`, `simulations`, `gradients`, `passes_checks`, and those scores.
@@ -91,7 +91,7 @@ class Comparison(Stored):
             }
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
         terms = {n: x for n, fit in self.fits.items() if (x := fit._pointwise_loo()) is not None}
-        if len(terms) > 1:
+        if len(terms) > 1 and len(set(map(len, terms.values()))) == 1:
             best = max(terms.values(), key=np.sum)
             lags = pd.DataFrame({name: own - best for name, own in terms.items()})
             table = table.assign(elpd_diff=lags.sum(), se_diff=np.sqrt(len(lags) * lags.var()))

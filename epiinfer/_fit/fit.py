@@ -102,6 +102,19 @@ class Fit(Stored):
         """Whether to trust this fit, in plain words."""
         raise NotImplementedError
 
+    def plot(self, kind: str = "prior", names: Sequence[str] | None = None) -> Figure:
+        """Draw the fit or its draws.
+
+        Args:
+            kind: `"prior"`, each posterior over its prior; ArviZ's `"trace"`, `"rank"` or `"pair"`;
+                the classifier's `"rounds"`; or one that the kind of model adds.
+            names: The parameters.
+
+        Returns:
+            A Matplotlib figure.
+        """
+        raise NotImplementedError
+
     def to_xarray(self) -> xr.DataTree:
         """The groups that ArviZ expects."""
         raise NotImplementedError

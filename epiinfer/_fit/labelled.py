@@ -34,7 +34,7 @@ def by_draw(arrays: Mapping[str, np.ndarray], leading: tuple[str, ...] = _DRAWS)
 def without_ties(log_likelihood: np.ndarray) -> np.ndarray:
     """The log likelihood plus a negligible noise.
 
-    Where no draw expects an event it is the same in all, which ArviZ 1.x cannot smooth. Leaving such
-    observations out would make the scores of two models incomparable.
+    Where no draw expects an event it is the same in all, which ArviZ 1.x cannot smooth. Leaving
+    such observations out would make the scores of two models incomparable.
     """
     return log_likelihood + _TIE_BREAK * np.random.default_rng(0).random(log_likelihood.shape)

@@ -79,7 +79,12 @@ class Problem(Stored):
     def __init_subclass__(cls, serves: type | None = None) -> None:
         super().__init_subclass__()
         if serves is not None:
-            _KINDS[serves] = cls
+            cls.serve(serves)
+
+    @classmethod
+    def serve(cls, model_type: type) -> None:
+        """Be the kind of problem of such models."""
+        _KINDS[model_type] = cls
 
     @classmethod
     def priors_for(cls, model: Any, priors: Any, **options: Any) -> Any:
@@ -162,7 +167,7 @@ class Problem(Stored):
     # Differentiate.
 
     def geometry(self) -> tuple[Geometry, Any]:
-        """The sampler's coordinates, and their inputs. Problems that share them share their code."""
+        """The sampler's coordinates, which hold the compiled code, and their inputs."""
         raise NotImplementedError
 
     def warnings(self, sites: Values) -> tuple[str, ...]:
@@ -184,7 +189,7 @@ class Problem(Stored):
         return None
 
     def space(self) -> Space:
-        """Unbounded coordinates of the parameters, in which the prior is about a standard normal."""
+        """Unbounded coordinates in which the prior is about a standard normal."""
         return ScoreSpace(self)
 
     def search_space(self) -> Space:

@@ -1,4 +1,4 @@
-"""The files and report pages of the ILM's comparisons and calibration studies."""
+"""The files and report pages of comparisons and calibration studies."""
 
 from __future__ import annotations
 
@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from epibase._core import number
+from epiinfer import Calibration, Comparison, Fit, ModelFit
 from epiweave._report import individuals
+from epiweave._report.fit import add_own_fit, add_rounds, add_verdict, own_answer, write_own_fit
 from epiweave._report.folder import OutFolder
 from epiweave._report.ilm import (
     BANDS,
     add_closing,
-    add_rounds,
-    add_verdict,
     fit_answer,
     steps_in,
     write_files,
@@ -22,18 +22,16 @@ from epiweave._report.ilm import (
 )
 from epiweave._report.page import Page
 from epiweave._report.reproduction import add_reproduction
-from ilm_bayes import Calibration, Comparison, ILMFit, IndividualFit
+from ilm_bayes import ILMFit, IndividualFit
 
-RESULTS = (ILMFit, IndividualFit, Comparison, Calibration)
+RESULTS = (Fit, Comparison, Calibration)
 CALIBRATION_FILES = ("calibration.csv", "recoveries.csv", "methods.csv")
 
 _OF_REPLAYS = (
     ", which start from the first cases, and replay_crps scores simulations that follow this "
     "outbreak. Both have seen the data."
 )
-_OF_LOO = (
-    ". elpd_loo is the leave-one-out log probability of the individuals' fates: higher is better."
-)
+_OF_LOO = ". elpd_loo is the leave-one-out log probability of the observations: higher is better."
 _COST = (
     "How often a classifier tells a method's draws from the reference's, against its time. Lower "
     "and further left is better. A line joins the budgets of one method."
@@ -44,17 +42,18 @@ _DISTANCES = (
 )
 
 
-def write_result(
-    folder: OutFolder, result: ILMFit | IndividualFit | Comparison | Calibration
-) -> Page:
-    """Write any of the ILM's results, and return its page."""
+def write_result(folder: OutFolder, result: Fit | Comparison | Calibration) -> Page:
+    """Write any result of inference, and return its page."""
     if isinstance(result, ILMFit):
         return write_fit(folder, result)
     if isinstance(result, IndividualFit):
         return individuals.write_individuals(folder, result)
+    if isinstance(result, ModelFit):
+        return write_own_fit(folder, result)
     if isinstance(result, Comparison):
         of_regions = isinstance(next(iter(result.fits.values())), ILMFit)
-        return (write_comparison if of_regions else _write_of_individuals)(folder, result)
+        return (write_comparison if of_regions else _write_ranked_by_loo)(folder, result)
+    assert isinstance(result, Calibration)
     return write_calibration(folder, result)
 
 
@@ -78,10 +77,16 @@ def add_comparison(page: Page, compared: Comparison) -> None:
         )
     cost = table.filter(items=["seconds", "simulations", "gradients"])
     page.table(cost, "Cost")
+    drawn = (
+        "draws from the posterior"
+        if isinstance(next(iter(compared.fits.values())), ModelFit)
+        else "fresh epidemics"
+    )
+    ending = _OF_REPLAYS if "replay_crps" in table else _OF_LOO if "elpd_loo" in table else "."
     page.table(
         table.drop(columns=[*held_back, *cost]),
-        "Fit. CRPS is an error in cases, so lower is better. crps and coverage_90 score "
-        "fresh epidemics" + (_OF_REPLAYS if "replay_crps" in table else _OF_LOO),
+        "Fit. CRPS is an error in the unit of the data, so lower is better. crps and coverage_90 "
+        f"score {drawn}{ending}",
     )
     page.figure(compared.plot(), "The draws of each fit, over the prior of the first.")
     if len(distances := compared.distances()):
@@ -159,7 +164,7 @@ def write_comparison(
     return page
 
 
-def _write_of_individuals(folder: OutFolder, compared: Comparison) -> Page:
+def _write_ranked_by_loo(folder: OutFolder, compared: Comparison) -> Page:
     """The report is on the structure that does best, or else on the reference."""
     fits: Mapping[str, Any] = compared.fits
     table = compared.to_frame()
@@ -169,12 +174,19 @@ def _write_of_individuals(folder: OutFolder, compared: Comparison) -> Page:
         write_files(folder, fit, label=label)
     _write_tables(folder, compared)
     ranking = individuals.loo_answer(table) if rivals else _closest(table, compared.reference)
-    answer = f"{ranking} {individuals.individuals_answer(fits[str(best)])}".strip()
-    page = Page("Spread among individuals: fits compared", answer)
+    main = fits[str(best)]
+    if isinstance(main, ModelFit):
+        page = Page("Your model: fits compared", f"{ranking} {own_answer(main)}".strip())
+    else:
+        answer = f"{ranking} {individuals.individuals_answer(main)}".strip()
+        page = Page("Spread among individuals: fits compared", answer)
     add_comparison(page, compared)
     page.table(compared.summary(), "Estimates and 90% intervals")
     page.text(f"The rest of this page is about the fit {best}.")
-    individuals.add_fit(folder, page, fits[str(best)])
+    if isinstance(main, ModelFit):
+        add_own_fit(page, main)
+    else:
+        individuals.add_fit(folder, page, main)
     return page
 
 

@@ -7,16 +7,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from epibase import InputError
-from epibase._core import fingerprint, number
+from epibase._core import number
+from epiinfer import Fit
+from epiweave._report.fit import add_parameters, add_verdict, can_be_stored, write_draws
 from epiweave._report.folder import OutFolder
 from epiweave._report.page import Page
 from epiweave._report.reproduction import add_reproduction, reproduction_answer
-from ilm_bayes import ILMFit, IndividualFit
+from ilm_bayes import ILMFit
 from ilm_bayes._front import MEANINGS, days_in_row, timing_notes
 from ilm_bayes.parts import Stop
-
-Fit = ILMFit | IndividualFit
 
 FILES = (
     "posterior.nc",
@@ -31,10 +30,6 @@ FILES = (
 
 _OF_THE_COURSE = ("dead_stop", "course", "fresh_shape", "fresh_timing", "noise", "like_simulations")
 
-_ESTIMATES = (
-    "Estimates and 90% intervals. A width_vs_prior near 1 means that the data added little to the "
-    "prior."
-)
 BANDS = (
     "Reported cases (dots, after cleaning) over the 50% and 90% bands of replays: simulations from "
     "the posterior that follow this outbreak's infections. Each panel has its own scale."
@@ -83,10 +78,7 @@ def write_files(folder: OutFolder, fit: Fit, horizon: int = 0, label: str = "") 
     # The label of a fit to individuals is a sum of terms, such as power+household.
     unsafe = r"[^\w-]" if isinstance(fit, ILMFit) else r"[^\w.+-]"
     suffix = "-" + re.sub(unsafe, "_", label.replace("×", "x"))[:60] if label else ""
-    folder.write(f"posterior{suffix}.nc", fit.to_netcdf)
-    folder.write_csv(f"verdict{suffix}.csv", fit.verdict().to_frame())
-    if can_be_stored(fit):
-        folder.write(f"fit{suffix}.epw", fit.save)
+    write_draws(folder, fit, suffix)
     if not isinstance(fit, ILMFit):
         return
     folder.write_csv(f"predictive{suffix}.csv", fit.predictive(steps_in(fit, horizon)))
@@ -95,37 +87,9 @@ def write_files(folder: OutFolder, fit: Fit, horizon: int = 0, label: str = "") 
         folder.write_csv(f"rounds{suffix}.csv", fit.rounds)
 
 
-def can_be_stored(fit: Fit) -> bool:
-    """False if a part of the model is a function of the user's own."""
-    try:
-        fingerprint(fit.model)
-    except InputError:
-        return False
-    return True
-
-
 def steps_in(fit: ILMFit, horizon: int) -> int:
     """The `ahead` of so many weeks."""
     return horizon * 7 // days_in_row(fit)
-
-
-def add_verdict(page: Page, fit: Fit) -> None:
-    """The failed checks, and folded away the others."""
-    verdict = fit.verdict()
-    page.notes(verdict.problems, warning=True)
-    page.notes(verdict.findings, folded=f"Checks that it passes: {len(verdict.findings)}")
-
-
-def add_rounds(page: Page, fit: Fit) -> None:
-    """The classifier's grids, if the fit has any."""
-    if fit.rounds is not None:
-        page.figure(
-            fit.plot("rounds"),
-            "Each round's grid. Size is about the log of the peak of daily cases, and coupling "
-            "the log ratio of between- to within-region hazard at a typical distance.",
-        )
-        accuracy = fit.rounds.groupby(["round", "axis"], sort=False)["accuracy"].first()
-        page.table(accuracy.unstack(sort=False), "Accuracy on held-out simulations")
 
 
 def _parts(fit: ILMFit) -> list[str]:
@@ -149,29 +113,9 @@ def add_closing(folder: OutFolder, page: Page, fit: ILMFit, notes: Sequence[str]
     page.data([*fit.outbreak.notes, *notes], fit.outbreak.repairs)
 
 
-def add_parameters(page: Page, fit: Fit) -> None:
-    """The estimates, and the plots that show how they were sampled."""
-    page.section("Parameters")
-    table = fit.summary()
-    if "r_hat" in table:
-        # Its limit is 1.01, which three digits would hide.
-        table["r_hat"] = table["r_hat"].map("{:.3f}".format, na_action="ignore")
-    meanings = MEANINGS | fit.priors.to_frame()["meaning"].to_dict()
-    page.table(table.assign(meaning=table.index.map(meanings)), _ESTIMATES)
-    page.figure(
-        fit.plot("prior"),
-        "Each posterior over its prior. Where they match, the data taught little.",
-    )
-    page.section("Diagnostics")
-    add_rounds(page, fit)
-    if len(next(iter(fit.draws.values()))) > 1:
-        page.figure(fit.plot("trace"), "The chains should overlap, with no drift.")
-        page.figure(
-            fit.plot("rank"),
-            "Each chain's ranks among all draws should be uniform: level bars, or lines near zero.",
-        )
-    if fit.priors.free:
-        page.figure(fit.plot("pair"), "A ridge means that only a combination of the two is known.")
+def meanings_of(fit: Fit) -> dict[str, str]:
+    """What each parameter of an ILM means."""
+    return MEANINGS | fit.priors.to_frame()["meaning"].to_dict()
 
 
 def write_fit(folder: OutFolder, fit: ILMFit, horizon: int = 0, notes: Sequence[str] = ()) -> Page:
@@ -190,6 +134,6 @@ def write_fit(folder: OutFolder, fit: ILMFit, horizon: int = 0, notes: Sequence[
         "Total cases by region, as reported and in replays. The last column is the median total of "
         "fresh epidemics, which start from the first cases and may take another course.",
     )
-    add_parameters(page, fit)
+    add_parameters(page, fit, meanings_of(fit))
     add_closing(folder, page, fit, notes)
     return page

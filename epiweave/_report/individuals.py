@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
-from epibase._core import number
+from epiweave._report.fit import add_parameters, add_verdict, estimates_answer
 from epiweave._report.folder import OutFolder
-from epiweave._report.ilm import add_parameters, add_verdict, write_files
+from epiweave._report.ilm import meanings_of, write_files
 from epiweave._report.page import Page
 from ilm_bayes import IndividualFit
 
@@ -18,13 +18,7 @@ _HEADLINE_PARAMETERS = 4
 
 def individuals_answer(fit: IndividualFit) -> str:
     """The main estimates and the verdict, in a sentence or two."""
-    table = fit.summary()
-    names = [*fit.priors.free[:_HEADLINE_PARAMETERS], "R0"]
-    found = [
-        "{} is {} (90%: {} to {})".format(name, *map(number, table.loc[name].iloc[:3]))
-        for name in table.index.intersection(names)
-    ]
-    return f"By {fit.method}, {', '.join(found[:-1])} and {found[-1]}. {fit.verdict().headline}"
+    return estimates_answer(fit, [*fit.priors.free[:_HEADLINE_PARAMETERS], "R0"])
 
 
 def add_fit(folder: OutFolder, page: Page, fit: IndividualFit) -> None:
@@ -65,7 +59,7 @@ def add_fit(folder: OutFolder, page: Page, fit: IndividualFit) -> None:
         if placed:
             page.figure(fit.plot("risk"), "Each remaining individual's chance of infection.")
         page.table(risks.head(_MOST_RISKS), "The highest risks; risks.csv has all")
-    add_parameters(page, fit)
+    add_parameters(page, fit, meanings_of(fit))
     page.section("The model and the data")
     page.table(fit.priors.to_frame(), "The priors")
     page.notes([*fit.outbreak.notes, *fit.model.notes])

@@ -13,7 +13,7 @@ from scipy import special
 from epiinfer._seam import Check
 from ilm_bayes._checks.residuals import Residuals
 from ilm_bayes._model.outbreak import Outbreak
-from ilm_bayes._model.priors import Priors, normal_score
+from ilm_bayes._model.priors import Priors
 from ilm_bayes._structure.structure import Structure
 
 _LEVEL, _LEVEL_OF_STOP = 0.02, 0.02
@@ -42,7 +42,7 @@ def structure_checks(
         delay_score = None
         if "p_delay" in priors.free:
             # By region, if the regions have their own: the middle one stands for all.
-            delay_score = float(normal_score(priors.p_delay, np.median(values["p_delay"])))
+            delay_score = float(priors.p_delay.normal_score(np.median(values["p_delay"])))
         rows += _stop_check(residuals, outbreak, float(np.median(values["t_stop"])), delay_score)
     course = _course_check(residuals, structure, outbreak, priors.free)
     # Around a wrong course, that the decline shows neither mark says nothing for the stop.

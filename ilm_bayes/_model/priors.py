@@ -16,16 +16,6 @@ from ilm_bayes._structure.parameters import EXTENSIONS, MEANINGS, NAMES, limits_
 if TYPE_CHECKING:
     from ilm_bayes._structure.structure import Structure
 
-# Nearer to 1 than this, a probability has no digits left.
-_FAR_TAIL = 1e-15
-
-
-def normal_score(prior: Prior, values: np.ndarray) -> np.ndarray:
-    """Φ⁻¹(F(values)), where F is the prior's distribution function."""
-    from scipy.special import ndtri
-
-    return np.asarray(ndtri(np.clip(prior.cdf(values), _FAR_TAIL, 1 - _FAR_TAIL)))
-
 
 @dataclass(frozen=True, init=False, repr=False)
 class Priors(Stored):
@@ -235,14 +225,11 @@ class Priors(Stored):
 
     def _scores(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
         """The free parameters as normal scores, in which each prior is a standard normal."""
-        return {name: normal_score(self[name], x) for name, x in self._stated(values).items()}
+        return {name: self[name].normal_score(x) for name, x in self._stated(values).items()}
 
     def _from_scores(self, scores: np.ndarray) -> dict[str, np.ndarray]:
         """Every parameter, from the normal scores `[draw, free parameter]`."""
-        from scipy.special import ndtr
-
-        levels = ndtr(scores.T).clip(_FAR_TAIL, 1 - _FAR_TAIL)
-        free = {name: self[name].quantile(u) for name, u in zip(self.free, levels, strict=True)}
+        free = {name: self[name].at_score(z) for name, z in zip(self.free, scores.T, strict=True)}
         return self._complete(free, (len(scores),))
 
     def _log_densities(self, values: Mapping[str, Any]) -> dict[str, np.ndarray]:

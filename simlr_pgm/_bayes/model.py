@@ -25,6 +25,7 @@ from epibase._forecast import FitContext, Fitted, check_horizon, prepare
 from epibase.cleaning import ROBUST, CleaningStep
 from simlr_pgm._bayes import arrays as _bayes_data
 from simlr_pgm._bayes.paths import PolicyState, simulate
+from simlr_pgm._bayes.problem import SimlrProblem, verdict_of
 from simlr_pgm._network.network import TREND_LAGS
 from simlr_pgm._network.policy import indicators_in, weekly_changes, weeks_waited
 from simlr_pgm._network.tables import AXES, ExpertTables
@@ -33,6 +34,8 @@ from simlr_pgm._network.urgency import Urgency
 if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
+
+    from epiinfer import Verdict
 
 _FEW_WEEKS = 20
 
@@ -188,8 +191,18 @@ class SimlrBayes(Settings):
         posterior = _bayes_data.labelled(draws, laid.regions, laid.weeks)
         notes = [] if diverging is None else [_sampling_note(posterior, diverging)]
         return FittedSimlrBayes(
-            self, laid.context.noting(notes), posterior, laid.outlook, laid.policy, diverging, seed
+            self,
+            laid.context.noting(notes),
+            posterior,
+            laid.outlook,
+            laid.policy,
+            diverging,
+            seed,
+            _arrays=laid.arrays,
         )
+
+
+SimlrProblem.serve(SimlrBayes)
 
 
 def _assumptions(weight: np.ndarray, recent_changes: pd.DataFrame) -> list[str]:
@@ -232,6 +245,7 @@ class FittedSimlrBayes(Fitted):
     _policy: PolicyState | None
     _diverging: np.ndarray | None
     _seed: int
+    _arrays: Mapping[str, np.ndarray] | None = field(default=None, kw_only=True)
 
     @classmethod
     def from_draws(
@@ -269,6 +283,14 @@ class FittedSimlrBayes(Fitted):
         draws = dict(zip(self._outlook.regions, np.moveaxis(paths, -1, 0), strict=True))
         name = self.model.name
         return Forecast.from_draws(name, self.origin, draws, **self._context.extras(name))
+
+    def verdict(self) -> Verdict:
+        """Whether to trust this posterior, by the checks that any NumPyro program gets."""
+        if self._arrays is None:
+            raise InputError(
+                "This fit was stored without its data. Fit the model again to check it."
+            )
+        return verdict_of(self.model, self._arrays, self.posterior, self._diverging)
 
     def to_arviz(self) -> Any:
         """The posterior as ArviZ takes it, with the divergences of a NUTS fit."""

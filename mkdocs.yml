@@ -26,6 +26,7 @@ nav:
       - Check a fit: checks.md
       - Choose a method: choosing-a-method.md
       - write-a-part.md
+      - own-model.md
       - own-method.md
       - Nowcast: nowcasting.md
       - Backtest: backtests.md

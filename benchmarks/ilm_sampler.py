@@ -13,11 +13,11 @@ from dataclasses import replace
 import jax
 import numpy as np
 import numpyro.distributions as dist
-from ilm_bayes._methods.gradient.compiling import jit
-from ilm_bayes._methods.gradient.posterior import Posterior
 from ilm_reproduction import MODEL, simulate
 from numpyro.infer import MCMC, NUTS
 
+from epiinfer import Density
+from epiinfer._methods.gradient.compiling import jit
 from ilm_bayes import ILMFit, Nuts, Priors, task
 from ilm_bayes._model.densities import Counts
 
@@ -43,19 +43,16 @@ def numpyros_default():
 
 
 def numpyros_warm_up_in_our_coordinates():
-    prepared = model._prepare(Priors(), outbreak)
-    posterior = Posterior.of(*prepared)
-    mode = posterior.approximate(np.random.default_rng(0))[1][0]
-    kernel = NUTS(potential_fn=lambda x: posterior.code.potential(posterior.inputs, x))
+    density = Density(model, outbreak)
+    kernel = NUTS(potential_fn=lambda x: -density.log_density(x))
 
     @jit
     def run(key):
         sampler = MCMC(kernel, **LENGTH, **QUIET)
-        sampler.run(key, init_params=np.stack([mode, mode]))
+        sampler.run(key, init_params=np.zeros((2, density.size)))
         return sampler.get_samples(True)
 
-    sites = posterior.describe(np.asarray(run(jax.random.key(0))))
-    return ILMFit._from_sites("numpyro", *prepared, sites)
+    return density.fit("numpyro", run(jax.random.key(0)))
 
 
 rates = {}

@@ -11,7 +11,7 @@ from typing import Protocol
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = ("epibase", "simlr_pgm", "ilm_bayes", "hybrid", "epiweave")
+PACKAGES = ("epibase", "epiinfer", "simlr_pgm", "ilm_bayes", "hybrid", "epiweave")
 MODULES = (*PACKAGES, "epibase.cleaning", "epibase.scores", "ilm_bayes.parts")
 
 

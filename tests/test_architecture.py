@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = ("epibase", "simlr_pgm", "ilm_bayes", "hybrid", "epiweave")
+PACKAGES = ("epibase", "epiinfer", "simlr_pgm", "ilm_bayes", "hybrid", "epiweave")
 FILES = {package: sorted((ROOT / package).rglob("*.py")) for package in PACKAGES}
 
 
@@ -46,3 +46,13 @@ def test_a_package_reads_only_private_attributes_that_it_defines(package):
             own = isinstance(node.value, ast.Name) and node.value.id == "self"
             (defined if own else read).add(node.attr)
     assert sorted(read - defined) == []
+
+
+def test_epiinfer_names_no_parameter_of_a_model():
+    from ilm_bayes._structure.parameters import DERIVED, NAMES
+
+    of_docstrings = {id(x.value) for x in nodes("epiinfer") if isinstance(x, ast.Expr)}
+    code = [x for x in nodes("epiinfer") if id(x) not in of_docstrings]
+    words = {getattr(x, "attr", None) or getattr(x, "id", None) for x in code}
+    words |= {x.value for x in code if isinstance(x, ast.Constant)}
+    assert words & {*NAMES, *DERIVED, "luck", "walk_steps"} == set()

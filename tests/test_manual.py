@@ -23,6 +23,7 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] 
 # What the text of a page says that its examples print, in this order.
 PRINTED = {
     "tutorial.md": ["with caution", "contradict constant growth", "The fit passes its checks"],
+    "own-model.md": ["The fit passes its checks", "classifier"],
     "checks.md": ["with caution", "--transmission walk"],
 }
 
@@ -68,7 +69,7 @@ def test_a_notebook_is_small_has_its_outputs_and_uses_only_public_names(path):
     text = path.read_text("utf-8")
     assert len(text) < 800_000
     assert "image/png" in text
-    assert not re.search(r"(epibase|epiweave|simlr_pgm|ilm_bayes|hybrid|\bew)\._", text)
+    assert not re.search(r"(epibase|epiinfer|epiweave|simlr_pgm|ilm_bayes|hybrid|\bew)\._", text)
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("benchmarks/*.py")), ids=lambda path: path.stem)

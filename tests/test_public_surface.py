@@ -10,7 +10,8 @@ import typer
 from epiweave._cli.app import app
 
 MODULES = (
-    "epiweave epibase epibase.cleaning epibase.scores simlr_pgm hybrid ilm_bayes ilm_bayes.parts"
+    "epiweave epibase epibase.cleaning epibase.scores epiinfer "
+    "simlr_pgm hybrid ilm_bayes ilm_bayes.parts"
 )
 PINNED = Path(__file__).with_name("public_surface.txt")
 

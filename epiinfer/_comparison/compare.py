@@ -148,14 +148,14 @@ class Comparison(Stored):
             seconds = pd.Series({name: fit.seconds for name, fit in self.fits.items()})
             return error_against_seconds(self._distances, seconds, self._reference)
         first = next(iter(self.fits.values()))
-        names = [
-            name
-            for name in first._shown
-            if np.ptp(first._prior_draws[name]) > 0
-            and all(name in fit._derived for fit in self.fits.values())
-        ]
-        by_method = {name: fit._derived for name, fit in self.fits.items()}
-        return posteriors(by_method, first._prior_draws, names, first._problem.logarithmic)
+        varying = [name for name in first._shown if np.ptp(first._prior_draws[name]) > 0]
+        shared = [x for x in varying if all(x in fit._derived for fit in self.fits.values())]
+        by_method = {
+            name: fit._derived for name, fit in self.fits.items() if shared or fit is first
+        }
+        return posteriors(
+            by_method, first._prior_draws, shared or varying, first._problem.logarithmic
+        )
 
     def __repr__(self) -> str:
         return f"Comparison({', '.join(self.fits)})"

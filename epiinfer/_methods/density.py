@@ -65,7 +65,8 @@ class Density:
         code = self._posterior.code
         if code.geometry.double and not jax.config.jax_enable_x64:
             raise InputError(
-                "This density needs double precision. Run your sampler within `with jax.enable_x64(True):`."
+                "This density needs double precision. Run your sampler within "
+                "`with jax.enable_x64(True):`."
             )
         return -code.potential(self._posterior.inputs, self._whitening.position(position))
 
@@ -83,7 +84,8 @@ class Density:
         z = np.array(positions, float, ndmin=3)
         if z.ndim != 3 or z.shape[2] != self.size or not np.isfinite(z).all():
             raise InputError(
-                f"The positions have the shape {np.shape(positions)}. Give finite numbers as [chain, draw, {self.size}]."
+                f"The positions have the shape {np.shape(positions)}. Give finite numbers as "
+                f"[chain, draw, {self.size}]."
             )
         with self._posterior.code.precision():
             sites = self._posterior.describe(np.apply_along_axis(self._whitening.position, 2, z))

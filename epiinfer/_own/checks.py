@@ -17,7 +17,7 @@ _SMALL_SHARE = 0.02
 
 
 def posterior_checks(observed: Values, predicted: Values) -> list[Check]:
-    """For each name: whether draws `[draw, …]` from the posterior have its level, course and noise."""
+    """For each name, whether posterior draws `[draw, …]` have its level, course and noise."""
     remedy = "The model does not describe these data: check its course and its noise."
     rows = []
     for name, data in observed.items():
@@ -31,7 +31,7 @@ def posterior_checks(observed: Values, predicted: Values) -> list[Check]:
 
 
 def prior_checks(observed: Values, predicted: Values) -> list[Check]:
-    """Whether the priors reach the level of each: one row, which is the first to fail if any does."""
+    """Whether the priors reach the level of each: one row, a failed one if there is any."""
     remedy = "The priors all but rule out these data: check their units, or widen them."
     draws, level = "prior predictive draws", _LEVEL / len(observed)
     rows = [

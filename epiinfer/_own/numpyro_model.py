@@ -152,7 +152,7 @@ class ProgramProblem(OwnProblem, serves=NumPyroModel):
         return {**draws, **{name: x.reshape(*leading, *x.shape[1:]) for name, x in fixed.items()}}
 
     def fit(self, method: str, sites: Values, **extras: Any) -> ModelFit:
-        from epiinfer._own.program import TERMS_OF
+        from epiinfer._own.geometry import TERMS_OF
 
         if terms := {n: sites[TERMS_OF + n] for n in self.observed if TERMS_OF + n in sites}:
             extras["log_likelihood"] = terms
@@ -161,7 +161,11 @@ class ProgramProblem(OwnProblem, serves=NumPyroModel):
         )
 
     def geometry(self) -> tuple[Geometry, Any]:
-        return self._program, self._program.inputs(self.data)
+        from epiinfer._own.geometry import ProgramGeometry
+
+        program = self._program
+        program.geometry = program.geometry or ProgramGeometry(program, self.data)
+        return program.geometry, program.inputs(self.data)
 
     def space(self) -> Space:
         return self._space

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpyro import handlers
 from numpyro.distributions import biject_to
-from numpyro.infer.util import constrain_fn, potential_energy
+from numpyro.distributions.transforms import IdentityTransform
 
 from epibase import InputError
 from epibase._core import child_seed
@@ -30,19 +30,14 @@ from epiinfer._own.sites import (
     sites_of,
     trace_of,
 )
-from epiinfer._problem.geometry import TRACING, Geometry
 from epiinfer._problem.problem import Values
 
 Data = Mapping[str, Any]
 Inputs = tuple[dict[str, Any], dict[str, Any]]
 """The observations with their gaps filled, and for those with gaps, where they are known."""
 
-TERMS_OF = "log likelihood of "
-"""Before an observed site's name, the key of its terms among the sites of a fit."""
-
 # Draws are worked out so many at a time, so that one compiled function serves any number.
 _AT_ONCE = 250
-_CANDIDATES = 100
 _MOST_KEPT = 8
 _KEPT: OrderedDict[str, Program] = OrderedDict()
 _LOCK = threading.Lock()
@@ -83,19 +78,21 @@ def simulate_once(function: Callable[..., Any], names: Sequence[str]) -> dict[st
     }
 
 
-class Program(Geometry):
-    """A program with all its arguments bound but the observations, in NumPyro's own coordinates."""
+class Program:
+    """A program with all its arguments bound but the observations."""
 
     def __init__(
         self, function: Callable[..., Any], sites: Sites, data: Data, double: bool, fixed: bool
     ) -> None:
-        self.sites, self._double = sites, double
+        self.sites, self.double = sites, double
         self._function = partial(
             function, **{n: x for n, x in data.items() if n not in sites.given}
         )
         self._fixed = self.inputs(data) if fixed else None
-        self._order = sites.axes_of(dict.fromkeys([*sites.parameters, *sites.unbounded]))
+        self.order = sites.axes_of(dict.fromkeys([*sites.parameters, *sites.unbounded]))
         self._compiled: dict[Any, Any] = {}
+        # The sampler's coordinates, once a gradient method has asked for them.
+        self.geometry: Any = None
 
     def inputs(self, data: Data) -> Inputs:
         """The observations as compiled code takes them."""
@@ -106,7 +103,7 @@ class Program(Geometry):
                 filled[name], known[name] = np.where(gaps, x[~gaps][0], x), ~gaps
         return filled, known
 
-    def _model(self, inputs: Inputs | None) -> Callable[[], Any]:
+    def model(self, inputs: Inputs | None) -> Callable[[], Any]:
         """The program on these observations; with None, it draws them."""
         filled, known = (
             (dict.fromkeys(self.sites.given), {}) if inputs is None else self._fixed or inputs
@@ -119,7 +116,7 @@ class Program(Geometry):
         """Of all that it computes, so that a changed constant or input never meets old code."""
 
         def everything(inputs: Inputs, key: Any) -> Any:
-            trace = trace_of(self._model(inputs), key)
+            trace = trace_of(self.model(inputs), key)
             terms = [x["fn"].log_prob(x["value"]) for x in trace.values() if x["type"] == "sample"]
             return terms, [site["value"] for site in trace.values()]
 
@@ -134,7 +131,7 @@ class Program(Geometry):
         self, name: Any, function: Callable[..., Any], data: Data, rows: Any, count: int, seed: int
     ) -> Any:
         """`function(inputs, row, key)` for so many rows."""
-        with jax.enable_x64(self._double):
+        with jax.enable_x64(self.double):
             compiled = self._compiled.setdefault(name, jax.jit(jax.vmap(function, (None, 0, 0))))
             inputs, found = self.inputs(data), []
             for first in range(0, max(count, 1), _AT_ONCE):
@@ -153,7 +150,7 @@ class Program(Geometry):
         if self.sites.built_in:
 
             def built_in(inputs: Inputs, _: Any, key: Any) -> Any:
-                trace = trace_of(self._model(inputs), key)
+                trace = trace_of(self.model(inputs), key)
                 return {name: trace[name]["value"] for name in self.sites.built_in}
 
             found |= {
@@ -162,10 +159,10 @@ class Program(Geometry):
         return found
 
     def check(self, data: Data) -> None:
-        """Refuse an observation that its distribution rules out under every draw from the priors."""
+        """Refuse an observation that its distribution rules out under all of the prior's draws."""
 
         def possible(inputs: Inputs, _: Any, key: Any) -> Any:
-            trace = trace_of(self._model(inputs), key)
+            trace = trace_of(self.model(inputs), key)
             sites = {n: trace[n] for n in (*self.sites.given, *self.sites.built_in)}
             return {
                 n: entrywise(x["fn"]).support(x["value"]) & ~jnp.isnan(x["value"]).any()
@@ -192,7 +189,7 @@ class Program(Geometry):
         """Draws of the parameters."""
 
         def parameters(inputs: Inputs, _: Any, key: Any) -> Any:
-            trace = trace_of(self._model(inputs), key)
+            trace = trace_of(self.model(inputs), key)
             return {name: trace[name]["value"] for name in self.sites.parameters}
 
         found = self._mapped("prior", parameters, data, {}, count, child_seed(seed, "prior"))
@@ -205,7 +202,7 @@ class Program(Geometry):
         sites = self.sites
 
         def simulate(inputs: Inputs, given: Any, key: Any) -> Any:
-            model = self._model(None if sites.simulates else inputs)
+            model = self.model(None if sites.simulates else inputs)
             trace = trace_of(model, key, handlers.substitute(data=given))
             found = {name: trace[name]["value"] for name in wanted}
             for i, name in enumerate(x for x in wanted if trace[x].get("is_observed")):
@@ -229,7 +226,7 @@ class Program(Geometry):
         """`[draw, coordinate]` of the parameters."""
 
         def forward(inputs: Inputs, given: Any, key: Any) -> Any:
-            trace = trace_of(self._model(inputs), key, handlers.substitute(data=given))
+            trace = trace_of(self.model(inputs), key, handlers.substitute(data=given))
             return self._unconstrained(trace, self.sites.parameters)
 
         count = len(next(iter(values.values())))
@@ -239,7 +236,7 @@ class Program(Geometry):
         """The inverse, and the log prior of each position."""
 
         def backward(inputs: Inputs, position: Any, key: Any) -> Any:
-            unbounded, terms = _split(position, self.sites.axes_of(self.sites.parameters)), []
+            unbounded, terms = split(position, self.sites.axes_of(self.sites.parameters)), []
 
             def constrain(site: Mapping[str, Any]) -> Any:
                 if site["type"] != "sample" or (u := unbounded.get(site["name"])) is None:
@@ -249,7 +246,7 @@ class Program(Geometry):
                 terms.extend([site["fn"].log_prob(value), transform.log_abs_det_jacobian(u, value)])
                 return value
 
-            trace = trace_of(self._model(inputs), key, handlers.substitute(substitute_fn=constrain))
+            trace = trace_of(self.model(inputs), key, handlers.substitute(substitute_fn=constrain))
             return {name: trace[name]["value"] for name in unbounded}, sum(map(jnp.sum, terms))
 
         values, log_prior = self._mapped("backward", backward, data, positions, len(positions), 0)
@@ -261,48 +258,27 @@ class Program(Geometry):
             )
         return {name: x.astype(float) for name, x in values.items()}, log_prior.astype(float)
 
-    @property
-    def size(self) -> int:
-        return sum(map(math.prod, self._order.values()))
+    def unbounded_prior(self, data: Data, seed: int) -> tuple[np.ndarray, np.ndarray]:
+        """Draws of all unknowns `[draw, coordinate]`, and which coordinates are untransformed."""
 
-    @property
-    def parameters(self) -> int:
-        return sum(math.prod(self._order[name]) for name in self.sites.parameters)
-
-    @property
-    def double(self) -> bool:
-        return self._double
-
-    def log_density(self, inputs: Inputs, position: Any) -> Any:
-        with TRACING:
-            return -potential_energy(self._model(inputs), (), {}, _split(position, self._order))
-
-    def describe(self, inputs: Inputs, position: Any) -> dict[str, Any]:
-        with TRACING:
-            values = constrain_fn(self._model(inputs), (), {}, _split(position, self._order))
-        trace = trace_of(self._model(inputs), 0, handlers.substitute(data=values))
-        found = {
-            n: jnp.asarray(trace[n]["value"]) for n in (*self.sites.latent, *self.sites.derived)
-        }
-        for name in (*self.sites.given, *self.sites.built_in):
-            found[TERMS_OF + name] = entrywise(trace[name]["fn"]).log_prob(trace[name]["value"])
-        return found
-
-    def candidates(self, inputs: Inputs, rng: np.random.Generator) -> np.ndarray:
         def from_prior(inputs: Inputs, _: Any, key: Any) -> Any:
-            return self._unconstrained(trace_of(self._model(inputs), key), self._order)
+            trace = trace_of(self.model(inputs), key)
+            plain = [
+                jnp.full(math.prod(shape), _is_plain(biject_to(trace[name]["fn"].support)))
+                for name, shape in self.order.items()
+            ]
+            return self._unconstrained(trace, self.order), jnp.concatenate(plain)
 
-        filled, known = inputs
-        data = {n: np.where(known[n], x, np.nan) if n in known else x for n, x in filled.items()}
-        drawn = self._mapped("candidates", from_prior, data, {}, _AT_ONCE, int(rng.integers(2**31)))
-        # The far tails make poor starts, and so does the noise of a long path.
-        low, centre, high = np.nanquantile(drawn, [0.02, 0.5, 0.98], axis=0)
-        tried = np.asarray(drawn[:_CANDIDATES].clip(low, high), float)
-        tried[::2, self.parameters :] = centre[self.parameters :]
-        return np.vstack([centre, tried])
+        drawn, plain = self._mapped("unbounded", from_prior, data, {}, _AT_ONCE, seed)
+        return drawn.astype(float), plain[0]
 
 
-def _split(position: Any, shapes: Shapes) -> dict[str, Any]:
+def _is_plain(transform: Any) -> bool:
+    return isinstance(getattr(transform, "base_transform", transform), IdentityTransform)
+
+
+def split(position: Any, shapes: Shapes) -> dict[str, Any]:
+    """A vector as arrays of these shapes."""
     ends = np.cumsum([math.prod(shape) for shape in shapes.values()])
     return {
         name: position[end - math.prod(shape) : end].reshape(shape)

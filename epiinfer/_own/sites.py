@@ -135,7 +135,8 @@ def sites_of(function: Callable[..., Any], data: Mapping[str, Any]) -> Sites:
             else "Add it to the data."
         )
         raise InputError(
-            f"Your program has the site and the argument {name!r}, but does not observe it. {remedy}"
+            f"Your program has the site and the argument {name!r}, but does not observe it. "
+            f"{remedy}"
         )
     if not latent or not (observed or factors):
         missing = "samples no unknown" if not latent else "observes nothing"

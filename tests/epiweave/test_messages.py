@@ -21,7 +21,7 @@ from epiweave._cli.ilm_flags import _OF_THE_MODEL, _OF_THE_TRANSMISSION
 from ilm_bayes import parts
 
 ROOT = Path(epibase.__file__).parents[1]
-PACKAGES = ("epibase", "epiweave", "hybrid", "ilm_bayes", "simlr_pgm")
+PACKAGES = ("epibase", "epiinfer", "epiweave", "hybrid", "ilm_bayes", "simlr_pgm")
 FLAGS = {
     name: {
         flag[2:]: f"{x.metavar} {x.help}"
@@ -64,6 +64,7 @@ AUDIENCES = {
     "ilm_bayes/_model": ([*FITTING, *FORECASTING], OF_REGIONS),
     "ilm_bayes/_structure": (FITTING, OF_REGIONS),
     "ilm_bayes": ([*FITTING, "fit-individuals"], OF_REGIONS),
+    "epiinfer": ([*FITTING, "fit-individuals"], OF_REGIONS),
     "epiweave/_report/ilm": (["fit", "compare"], OF_REGIONS),
     "epiweave/_report": (
         [x for x in FLAGS if "out" in FLAGS[x]],
@@ -90,6 +91,7 @@ TELLING_ROOMS = (
     "epibase/_io/hub/checks",
     "epibase/_nowcast",
     "ilm_bayes/_checks",
+    "epiinfer/_checks",
     "ilm_bayes/_individuals/checks",
     "epiweave",
 )

@@ -67,8 +67,11 @@ def test_every_example_opens_and_every_stored_class_has_one():
         for kind in kinds.values()
         if name.partition(".")[0] in store._OUR_PACKAGES and dataclasses.is_dataclass(kind)
     }
-    # A base class, and the parts that hold a user's function, which no file can.
-    ours -= {f"ilm_bayes.{name}" for name in ("BuiltIn", "Kernel", "Transmission", "Reporting")}
+    # A base class, and what holds a user's function, which no file can.
+    ours -= {f"ilm_bayes.{name}" for name in ("Kernel", "Transmission", "Reporting")}
+    ours -= {f"epiinfer.{name}" for name in ("BuiltIn", "NumPyroModel", "SimulatorModel")}
+    # Problems are only digested, to name the files of a checkpoint.
+    ours -= {name for name in ours if "Problem" in name or name.endswith("Space")}
     assert sorted(ours - held) == []
 
 
@@ -96,6 +99,11 @@ def test_a_stored_fit_to_individuals_traces_and_simulates_as_then():
     then = store.load(STORED / "format-2/individuals-results.epw")
     pd.testing.assert_frame_equal(fit.sources(), then["sources"], check_dtype=False)
     np.testing.assert_array_equal(fit.predict(), then["predicted"])
+
+
+def test_a_stored_calibration_keeps_its_logarithmic_scales():
+    scales = format_1("calibration").summary()["scale"].droplevel("method")
+    assert set(scales[["R0"]]) == {"log"} and set(scales[["growth_rate"]]) == {"plain"}
 
 
 def test_a_stored_network_gives_the_draws_that_it_gave_then():

@@ -29,6 +29,8 @@ from epiinfer._problem.problem import SIMULATE, Problem
 from epiinfer._problem.space import Space
 
 _HELD_OUT = 0.2
+# The share of the draws' deviation that is normal noise.
+_BLUR = 0.5
 _MOST_HELD_OUT = 4_000
 _MOST_A_ROUND = 2_000_000
 
@@ -40,7 +42,7 @@ class Classifier(BuiltIn):
     Each round simulates over a grid, trains a classifier to name a simulation's cell, and
     asks it about the data. The next grid is centred on the answer, and shrinks or moves. The search
     stops after `rounds` rounds, or once two rounds in a row have left the grid as it was. The draws
-    are a bootstrap of the held-out errors, not a posterior.
+    are a smoothed bootstrap of the held-out errors, not a posterior.
 
     Attributes:
         model: Any model with a simulator.
@@ -130,7 +132,7 @@ class Classifier(BuiltIn):
         matching = 0
         if self.match_total:
             estimate, matching = problem.match_total(space, estimate, errors, seed)
-        positions = estimate + rng.choice(errors - errors.mean(axis=0), self.draws)
+        positions = estimate + _smoothed(errors - errors.mean(axis=0), self.draws, rng)
         # A held-out simulation's answer is that for the data, moved as its estimate is.
         near = closest(distance[kept][-held:], min(NEAR, max(held // 2, 30)))
         moved = truth[-held:][near] - (estimates[1:][near] - estimates[0])
@@ -177,6 +179,12 @@ class Classifier(BuiltIn):
             found = [table.sum(axis=tuple(1 + b for b in axes if b != a)) for a in axes]
         chances = np.stack(found, axis=1).astype(float)
         return chances / chances.sum(axis=2, keepdims=True)
+
+
+def _smoothed(errors: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """A bootstrap of centred errors, blurred so that no two draws are equal, with their spread."""
+    mixtures = rng.normal(size=(count, len(errors))) @ errors / math.sqrt(len(errors))
+    return np.asarray(math.sqrt(1 - _BLUR**2) * rng.choice(errors, count) + _BLUR * mixtures)
 
 
 def _round_table(

@@ -99,9 +99,12 @@ class Reparameterisation(Geometry):
         return self.free.index("t_stop") if "t_stop" in self.free else None
 
     def may_fuse(self, inputs: Inputs) -> bool:
-        """Whether the outbreak is small enough for that to pay."""
-        steps, regions = inputs.data.counts.shape
-        return bool(steps * regions**2 <= _MOST_FUSED_WORK)
+        """Whether no part is a user's function, and the outbreak is small enough for it to pay."""
+        structure, (steps, regions) = self.story.structure, inputs.data.counts.shape
+        parts = [structure.transmission, structure.kernel, *structure.reporting]
+        functions = [getattr(part, "function", None) for part in parts]
+        functions += [getattr(x, "given", None) for x in (structure.generation, structure.delay)]
+        return not any(map(callable, functions)) and bool(steps * regions**2 <= _MOST_FUSED_WORK)
 
     def candidates(self, inputs: Inputs, rng: np.random.Generator) -> np.ndarray:
         """Positions at which the search for the mode may begin."""

@@ -3,11 +3,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import pytest
-from ilm_bayes._comparison.distance import two_sample_accuracy
 from scipy import stats
 
 import epibase
 from epibase import InputError
+from epiinfer._comparison.distance import two_sample_accuracy
 from ilm_bayes import ILMFit, Nuts, calibrate, compare, parts, task
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from ilm_bayes._comparison.distance import distances
-from ilm_bayes._methods.coordinates import Coordinates
-from ilm_bayes._methods.neural.rounds import Proposal, reweigh
 from scipy import stats
 
 from epibase import InputError
+from epiinfer._comparison.distance import distances
+from epiinfer._methods.neural.rounds import Proposal, reweigh
 from ilm_bayes import Abc, Neural, Priors
+from ilm_bayes._problems.coordinates import Coordinates
 
 
 def test_abc_finds_the_posterior_of_nuts_roughly(towns, priors, outbreak, nuts_fit):

@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ilm_bayes._methods.classifier import search as _classifier
-from ilm_bayes._methods.coordinates import Coordinates
 from sklearn.neighbors import KNeighborsClassifier
 
 from epibase import InputError
+from epiinfer._methods.classifier import search as _classifier
 from ilm_bayes import Classifier, Priors
+from ilm_bayes._problems.coordinates import Coordinates
 from ilm_bayes._structure.growth import derive
 
 

@@ -1,21 +1,24 @@
 """The sampler's coordinates change how the model is explored, and never what it says."""
 
+import platform
 from dataclasses import replace
 from types import SimpleNamespace
 
 import jax
 import numpy as np
 import pytest
-from ilm_bayes._methods.gradient.narrowness import explore, narrowness_check
-from ilm_bayes._methods.gradient.posterior import Posterior
-from ilm_bayes._methods.gradient.starts import candidates
-from ilm_bayes._methods.gradient.whitening import Whitening
 from jax.flatten_util import ravel_pytree
 from numpyro import handlers
 from numpyro.infer.util import log_density
 from scipy.special import gammaln
 
+from epiinfer._methods.gradient.narrowness import explore, narrowness_check
+from epiinfer._methods.gradient.posterior import Compiled, posterior_of
+from epiinfer._methods.gradient.whitening import Whitening
 from ilm_bayes import Nuts, Priors, Svi, task
+from ilm_bayes._problems.gradient.starts import candidates
+from ilm_bayes._problems.regional import RegionalProblem
+from ilm_bayes.parts import Reporting
 
 CASES = {
     "stop, after a quiet start": ({}, Priors(gamma="LogNormal(1.8, 0.2)")),
@@ -41,12 +44,9 @@ def test_the_samplers_density_is_the_public_models_times_the_jacobian(towns, out
     if "imported" in case:
         late = replace(late, _imported=late.counts // 3)
     model = replace(towns, **parts)
-    with jax.enable_x64(True):
-        public, posterior = (
-            model.numpyro_model(late, priors),
-            Posterior.of(*model._prepare(priors, late)),
-        )
-        coordinates, rng = posterior.code.coordinates, np.random.default_rng(0)
+    with posterior_of(RegionalProblem.of(model, priors, late)) as posterior:
+        public = model.numpyro_model(late, priors)
+        coordinates, rng = posterior.code.geometry, np.random.default_rng(0)
         assert coordinates.story.layout.large == ("large" in case)
         position = candidates(coordinates, jax.device_get(posterior.inputs), rng)[-1]
         position += 0.1 * rng.normal(size=len(position))
@@ -114,9 +114,27 @@ def test_a_stop_shortly_before_the_end_is_not_missed():
 def test_svi_without_whitening_as_for_hundreds_of_regions(
     towns, priors, outbreak, nuts_fit, monkeypatch
 ):
-    monkeypatch.setattr("ilm_bayes._methods.gradient.variational.MOST_WHITENED", 0)
+    monkeypatch.setattr("epiinfer._methods.gradient.variational.MOST_WHITENED", 0)
     fit = Svi(towns, priors, draws=400).fit(outbreak)
     ours, exact = fit.to_frame(), nuts_fit.to_frame()
     for name in ("growth_rate", "t_stop", "p_delay"):
         assert abs(ours[name].mean() - exact[name].mean()) < 1.5 * exact[name].std(), name
     assert "not converged" in Svi(towns, priors, steps=40).fit(outbreak).notes[0]
+
+
+@pytest.mark.slow
+def test_the_gradient_is_marked_as_one_kernel_unless_that_is_off_or_a_part_is_a_users(
+    towns, priors, outbreak, monkeypatch
+):
+    def is_marked(model):
+        geometry, inputs = RegionalProblem.of(model, priors, outbreak).geometry()
+        code = Compiled(geometry)
+        with code.precision():
+            code.fuse(inputs)
+            lowered = code.value_and_grad.lower(inputs, np.zeros(geometry.size))
+            return "xla_cpu_small_call" in lowered.compile().as_text()
+
+    assert is_marked(towns) == (platform.machine() == "x86_64" and platform.system() == "Linux")
+    assert not is_marked(replace(towns, reporting=Reporting(lambda t: 1 + t / 100)))
+    monkeypatch.setenv("EPIWEAVE_NO_FUSION", "1")
+    assert not is_marked(towns)

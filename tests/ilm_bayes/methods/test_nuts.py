@@ -3,11 +3,11 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
-from ilm_bayes._methods.gradient import posterior
 
 import epibase
 from epibase._core.arviz import import_arviz
 from ilm_bayes import ILM, ILMFit, Nuts, Priors, calibrate
+from ilm_bayes._problems.gradient import shared
 from ilm_bayes._structure.growth import derive
 
 
@@ -24,11 +24,11 @@ def test_the_truth_is_recovered(nuts_fit, truth, towns):
 
 def test_no_global_state_changes_and_a_shape_compiles_once(nuts_fit, towns, priors, outbreak):
     assert not jax.config.jax_enable_x64 and nuts_fit.draws["alpha0"].dtype == np.float64
-    built = set(posterior._COMPILED)
+    built = set(shared._KEPT)
     method = Nuts(towns, priors, chains=2, warmup=75, draws=1)
     other = replace(outbreak, counts=outbreak.counts + 1)
     first, second = method.fit(other, seed=3), method.fit(other, seed=3)
-    assert set(posterior._COMPILED) == built
+    assert set(shared._KEPT) == built
     assert first.to_frame().equals(second.to_frame())
     assert "Convergence cannot be judged" in first.verdict().problems[0]
     assert np.isfinite(first.predictive()["value"]).all()

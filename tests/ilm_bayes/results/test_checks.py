@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import epibase
+from epiinfer._checks import priors as prior_checks
+from epiinfer._checks import sampler
 from ilm_bayes import ILM, Nuts, Regions, Verdict, parts
-from ilm_bayes._checks import priors as prior_checks
-from ilm_bayes._checks import sampler
 from ilm_bayes._checks.residuals import _normal_scores
 
 

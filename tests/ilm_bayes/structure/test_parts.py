@@ -2,20 +2,20 @@
 
 from dataclasses import replace
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pandas as pd
 import pytest
-from ilm_bayes._methods.gradient.posterior import Posterior
 from jax.scipy.stats import gamma
 from numpyro import handlers
 from scipy import stats
 
 import epibase
 from epibase import InputError
+from epiinfer._methods.gradient.posterior import posterior_of
 from ilm_bayes import ILM, Classifier, Nuts, Priors, Regions, parts
+from ilm_bayes._problems.regional import RegionalProblem
 
 # Only A's 50 first cases infect, and only in B, which is too large to run out.
 SOURCE = Regions(("A", "B"), [50, 10**8], [[0, 4], [4, 0]])
@@ -252,13 +252,12 @@ def test_parts_without_parameters_and_densities_that_are_undefined_on_day_0(town
         ),
         delay=parts.Interval(lognormal_density, {"centre": "LogNormal(1, 0.3)"}),
     )
-    with jax.enable_x64(True):
-        posterior = Posterior.of(*model._prepare(Priors(), outbreak))
+    with posterior_of(RegionalProblem.of(model, Priors(), outbreak)) as posterior:
         rng = np.random.default_rng(0)
         position = posterior.candidates(rng)[-1]
         # The gamma density is 0 on day 0 at the first of these shapes, and infinite at the second.
         for shape in (2.5, 0.8):
-            position[posterior.code.coordinates.free.index("shape")] = np.log(shape)
+            position[posterior.code.geometry.free.index("shape")] = np.log(shape)
             move = 1e-6 * rng.normal(size=len(position))
             (above, _), (below, _), (_, gradient) = (
                 posterior.value_and_grad(position + x) for x in (move, -move, 0)

@@ -145,3 +145,19 @@ def test_the_public_model_draws_reports_like_the_observed(two_regions):
     low, high = np.quantile(drawn, [0.05, 0.95], axis=0)
     assert ((low < observed) & (observed < high)).mean() > 0.8 and np.median(high / low) < 3
     assert "noise -> reports" in numpyro.render_model(model).source
+
+
+@pytest.mark.slow
+def test_it_gets_a_verdict_and_the_methods_of_any_program(tmp_path):
+    import epiweave as ew
+
+    data = ew.example().until("2021-07-03")
+    fitted = SimlrBayes(draws=400).fit(data)
+    fitted.save(tmp_path / "fitted.epw")
+    checks = ew.load(tmp_path / "fitted.epw").verdict().to_frame().set_index("check")["ok"]
+    assert not checks["method"] and checks["prior_conflict"] and "predictive_reports" in checks
+    fit = ew.Nuts(SimlrBayes(), chains=2, draws=150, thin=1).fit(data)
+    assert fit.estimate["noise"] == pytest.approx(
+        float(fitted.posterior["noise"].median()), rel=0.3
+    )
+    assert "r_hat" in set(fit.verdict().to_frame()["check"])

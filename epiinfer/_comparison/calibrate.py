@@ -257,7 +257,7 @@ def _recover(
     exact: Mapping[str, np.ndarray] | None,
 ) -> tuple[pd.DataFrame, Mapping[str, np.ndarray]] | str:
     """One fit's rows of the table, and its draws; or its reason for refusing."""
-    fit = attempt(name, method, model, priors, outbreak, seed)
+    fit: Any = attempt(name, method, model, priors, outbreak, seed)
     if isinstance(fit, str):
         return fit
     problem = kind_of(model)(model, priors, outbreak)

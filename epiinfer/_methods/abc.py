@@ -88,7 +88,8 @@ class Abc(BuiltIn):
             max(int(_NEAR_SHARE * count), _FEWEST_NEAR),
         )
         summarise = _learn_summaries(pilot[near], positions[near], observed)
-        budget, simulated = self.simulations - count, []
+        budget = self.simulations - count
+        simulated: list[tuple[np.ndarray, np.ndarray]] = []
 
         def simulate(positions: np.ndarray) -> np.ndarray:
             own = child_seed(seed, "generation", len(simulated))

@@ -76,7 +76,7 @@ class ProgramProblem(OwnProblem, serves=NumPyroModel):
     @property
     def function(self) -> Callable[..., Any]:
         """The program."""
-        return self.model.program  # type: ignore[no-any-return]
+        return self.model.program
 
     @cached_property
     def _program(self) -> Program:

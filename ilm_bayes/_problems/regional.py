@@ -160,10 +160,10 @@ class RegionalProblem(ProblemOfILM, serves=ILM):
                 f"these data have {outbreak.steps} from {outbreak.origin}, or other gaps. Train "
                 "one for them."
             )
-        imported = [
+        ours, theirs = [
             np.zeros(0) if x._imported is None else x._imported for x in (outbreak, pattern)
         ]
-        if not np.array_equal(*imported, equal_nan=True):
+        if not np.array_equal(ours, theirs, equal_nan=True):
             raise InputError("The network was trained for other imported cases. Train a new one.")
         outbreak = replace(outbreak, _in_weeks=pattern._in_weeks)
         return replace(self, model=replace(self.model, start=outbreak.start), data=outbreak)

@@ -39,6 +39,8 @@ def most_unusual(
 ) -> Check:
     """Judge the data, which are the first row of each statistic, among the simulated `draws`."""
     values = np.hstack([s.values for s in statistics])
+    if len(values) <= _FEWEST:
+        return Check(check, False, f"Only {len(values) - 1} {draws} are usable: too few to check.")
     cells = [(s, k) for s in statistics for k in range(s.values.shape[1])]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)

@@ -104,6 +104,7 @@ class ILMForecaster(Settings):
                 )
         if not fits:
             raise InputError(next(iter(refused.values())))
+        notes += dict.fromkeys(fit._timing["generation_interval"] for fit in fits)
         context = context.noting(notes, refused)
         return FittedILMForecaster(self, context, tuple(fits), tuple(groups))
 

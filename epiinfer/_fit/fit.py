@@ -77,6 +77,11 @@ class Fit(Stored):
         """What else was sampled: latent values."""
         return {}
 
+    @property
+    def _assumed(self) -> tuple[str, ...]:
+        """What was taken for granted of the data and the model."""
+        return ()
+
     def _scores(self) -> dict[str, float]:
         """The fit's columns in a comparison."""
         raise NotImplementedError
@@ -258,4 +263,5 @@ class Fit(Stored):
 
     def _repr_html_(self) -> str:
         verdict = self.verdict()
-        return summary_html(f"{self!r}: {verdict.headline}", self.summary(), verdict.lines)
+        lines = (*verdict.lines, *self._assumed)
+        return summary_html(f"{self!r}: {verdict.headline}", self.summary(), lines)

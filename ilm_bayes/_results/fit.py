@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 
 from epibase import EpiData, Forecast, InputError
 from epibase._core import (
+    all_for_python,
     check_choice,
     check_range,
     for_python,
@@ -317,9 +318,14 @@ class ILMFit(Fit):
         draws, infectious = (
             x.reshape(*self.draws["alpha0"].shape, *x.shape[1:]) for x in self._reproduction_draws
         )
-        return Reproduction._of(
+        found = Reproduction._of(
             draws, infectious, self.outbreak.dates, self.outbreak.regions, self._informed[:, None]
         )
+        return replace(found, notes=self._assumed)
+
+    @property
+    def _assumed(self) -> tuple[str, ...]:
+        return all_for_python([*timing_notes(self), *self.outbreak.notes])
 
     def check(self, *, conditional: bool = True) -> pd.DataFrame:
         """A posterior predictive check of each region's reports.

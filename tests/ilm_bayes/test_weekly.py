@@ -101,7 +101,7 @@ def test_rt_of_weekly_growth_is_that_of_euler_and_lotka_and_says_what_it_used():
 def test_the_step_and_the_interval_that_weekly_data_get(weekly, settings, priors, step, generation):
     fit = known_fit(ILM(TOWN, **settings), Priors(**priors), weekly)
     assert fit.outbreak.step == step
-    assert f"mean of {generation} days" in timing_notes(fit)[0]
+    assert f"mean of {generation} days" in fit.reproduction().notes[0]
     assert "step" not in fit.verdict().to_frame()["check"].tolist()
 
 
@@ -198,7 +198,9 @@ def test_weekly_data_are_predicted_by_the_week(weekly):
 
 @pytest.mark.slow
 def test_the_forecaster_runs_weekly_data_in_days(weekly):
-    (fit,) = ILMForecaster(generation_interval=FLU, draws=100).fit(weekly)._fits
+    fitted = ILMForecaster(generation_interval=FLU, draws=100).fit(weekly)
+    assert "mean of 3.0 days" in str(fitted.forecast().notes)
+    (fit,) = fitted._fits
     assert median_r(fit.reproduction())[-56:-14].mean() == pytest.approx(1.15, abs=0.03)
 
 

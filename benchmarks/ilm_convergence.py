@@ -3,8 +3,8 @@
     python benchmarks/ilm_convergence.py [FIRST LAST]
 
 Each outbreak is simulated in six towns of 200,000 to 900,000 people, with an R of 2 to 2.5, a stop
-on day 30 to 38, and no extra noise. Five outbreaks in a row share their towns. Numbers from 100 on
-served to develop the sampler; the default is 0 to 19.
+on day 30 to 38, and no extra noise. Five outbreaks in a row share their towns. The default is
+numbers 0 to 19. Numbers 0, 100 and 101 served to develop the sampler.
 """
 
 import sys

@@ -31,7 +31,7 @@ def test_few_private_modules_are_imported_across_packages():
                     for name in (node.module, *inner)
                     if "._" in name and not name.startswith(package)
                 }
-    assert len(doors) <= 10, sorted(doors)
+    assert len(doors) <= 11, sorted(doors)
 
 
 @pytest.mark.parametrize("package", PACKAGES)

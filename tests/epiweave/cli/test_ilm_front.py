@@ -1,5 +1,4 @@
 import json
-import re
 import subprocess
 import sys
 
@@ -10,6 +9,7 @@ import xarray as xr
 from typer.testing import CliRunner
 
 import ilm_bayes
+from epibase import InputError
 from epiweave._cli.app import app
 from epiweave._report import comparison as pages
 from epiweave._report.folder import OutFolder
@@ -87,8 +87,8 @@ def test_compare_on_one_chosen_region(folder):
     ],
 )
 def test_bad_flags_are_named(folder, flags, message):
-    result = invoke("fit", *flags)
-    assert result.exit_code == 2 and re.search(message, result.stderr)
+    with pytest.raises(InputError, match=message):
+        invoke("fit", *flags)
 
 
 def test_a_calibration_has_a_report(tmp_path):

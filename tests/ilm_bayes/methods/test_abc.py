@@ -27,7 +27,7 @@ def test_abc_says_when_no_simulation_resembles_the_data(towns, priors, outbreak)
     counts = outbreak.counts.copy()
     counts[::2] = 30 * counts[::2] + 500
     fit = Abc(towns, priors, simulations=2_000, draws=100).fit(replace(outbreak, counts=counts))
-    assert "No epidemic of this model resembles them" in " ".join(fit.verdict().problems)
+    assert "No simulation resembles them" in " ".join(fit.verdict().problems)
     with pytest.raises(InputError, match="Ask for 4,000 or more"):
         Abc(towns, simulations=2_000)
 

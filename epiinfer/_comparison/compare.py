@@ -219,8 +219,10 @@ def compare(
     named = by_name(methods)
     chosen = reference_among(named, reference)
     named = with_budgets(named, budgets, chosen)
-    held = [held_by(m, model, priors) for m in named.values() if hasattr(m, "model")]
-    if holdout or any(kind_of(own).ranked_by_loo for own, _ in held):
+    # A user's method may have a `model` that is none of ours.
+    holders = [m for m in named.values() if isinstance(getattr(m, "model", None), Stored)]
+    if holdout or any(kind_of(m.model).ranked_by_loo for m in holders):  # type: ignore[attr-defined]
+        held = [held_by(method, model, priors) for method in holders]
         model, priors = (model, priors) if model or not held else held[0]
         grounds = {name: held_by(method, model, priors) for name, method in named.items()}
     else:

@@ -87,3 +87,14 @@ def test_the_held_out_check_finds_each_fault_and_seldom_cries_wolf(fault, messag
     cases = [(rng.normal(size=(200, 3)), rng.normal(size=(200, 10))) for _ in range(20)]
     assert all(calibration_check("abc", z, x).ok for z, x in cases)
     assert all(message in calibration_check("abc", fault(z, x), x).message for z, x in cases[:3])
+
+
+def test_a_users_method_may_have_a_model_of_another_kind():
+    class Exact:
+        model = "a gamma distribution"
+
+        def fit(self, data, *, seed=0):
+            return {"rate": EXACT.rvs(200, random_state=seed)}
+
+    fit = ew.compare([Exact()], DATA, model=MODEL).fits["Exact"]
+    assert fit.verdict().ok and fit.estimate["exposure"] == 1

@@ -4,16 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from epibase import InputError
-from epiinfer._seam import Problem, Ranges, Space, Values
+from epibase._core import check_range
+from epiinfer._seam import Problem, Ranges, Space, Trial, Values
 from ilm_bayes._model.priors import Priors
 from ilm_bayes._problems import features, grid
 from ilm_bayes._problems.coordinates import Coordinates
+from ilm_bayes._problems.tasks import LEAST_CASES, draw_outbreak
 from ilm_bayes._structure.parameters import LOGARITHMIC
 
 
@@ -31,6 +34,15 @@ class ProblemOfILM(Problem):
         if not isinstance(priors, Priors | None):
             raise InputError(f"The priors are a {type(priors).__name__}. Give Priors(…), or none.")
         return Priors() if priors is None else priors
+
+    @classmethod
+    def trials(cls, model: Any, priors: Priors, **design: Any) -> tuple[Priors, Trial]:
+        if "steps" not in design or "data" in design:
+            raise InputError("Give either a task, or steps with the model and priors to simulate.")
+        steps, least = design["steps"], design.get("least_cases", LEAST_CASES)
+        check_range("least_cases", least, 1)
+        complete = priors.scaled_to(model, steps)
+        return complete, partial(draw_outbreak, model, complete, steps, least)
 
     @property
     def free(self) -> tuple[str, ...]:

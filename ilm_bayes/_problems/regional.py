@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from epibase import InputError
 from epibase._core import check_choice, check_range
-from epiinfer._seam import Geometry, Ranges, Space, Trial, Values
+from epiinfer._seam import Geometry, Ranges, Space, Values
 from ilm_bayes._model.layout import lay
 from ilm_bayes._model.model import ILM
 from ilm_bayes._model.outbreak import Outbreak, as_reported
@@ -21,7 +20,6 @@ from ilm_bayes._problems import features, grid, holdout
 from ilm_bayes._problems.base import ProblemOfILM
 from ilm_bayes._problems.coordinates import Coordinates
 from ilm_bayes._problems.target import Target
-from ilm_bayes._problems.tasks import LEAST_CASES, draw_outbreak
 from ilm_bayes._results.fit import ILMFit
 from ilm_bayes._structure.parameters import REGIONAL
 
@@ -69,15 +67,6 @@ class RegionalProblem(ProblemOfILM, serves=ILM):
         settled, complete, outbreak = model._prepare(priors, data)
         in_weeks = outbreak._in_weeks and model._step_is_unstated and priors._step != 1
         return cls(settled, complete, outbreak, exact, options.get("noise_block"), in_weeks)
-
-    @classmethod
-    def trials(cls, model: ILM, priors: Priors, **design: Any) -> tuple[Priors, Trial]:
-        if "steps" not in design or "data" in design:
-            raise InputError("Give either a task, or steps with the model and priors to simulate.")
-        steps, least = design["steps"], design.get("least_cases", LEAST_CASES)
-        check_range("least_cases", least, 1)
-        complete = priors.scaled_to(model, steps)
-        return complete, partial(draw_outbreak, model, complete, steps, least)
 
     @property
     def cells(self) -> int:

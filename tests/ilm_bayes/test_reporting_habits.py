@@ -103,7 +103,8 @@ def test_weekend_zeros_do_not_bend_r():
     cases = np.random.default_rng(0).poisson(40 * np.exp(0.04 * np.arange(42))).astype(float)
     data = read(held_back(cases, WEEKDAY[:42] >= 5))
     result = rt(data, generation_interval="Gamma(2.6, 0.4)", draws=100)
-    median = result.draws.median(["chain", "draw"])[result.draws["informed"][:, 0]]
+    draws = result.draws.isel(region=0)
+    median = draws.median(["chain", "draw"])[draws["informed"].to_numpy()]
     np.testing.assert_allclose(median[5:], (1 + 0.04 / 0.4) ** 2.6, atol=0.07)
 
 

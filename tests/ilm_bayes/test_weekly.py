@@ -56,7 +56,8 @@ def test_r_is_the_same_from_daily_and_from_weekly_counts(generation):
     rng = np.random.default_rng(generation)
     high, low = 1 + rng.uniform(0.06, 0.09) * min(generation, 6), rng.uniform(0.75, 0.9)
     truth = np.interp(np.arange(168), [70, 98], [high, low])
-    daily = renewal(truth, generation, 15, rng)
+    # A slow epidemic needs more cases for its counts to tell R as closely.
+    daily = renewal(truth, generation, 10 * generation, rng)
     interval = f"Gamma(mean={generation}, sd={generation / 2})"
     model = ILM(TOWN, transmission="walk", generation_interval=interval, delay="Gamma(4, 1)")
     method = Nuts(model, laplace=True, draws=100)

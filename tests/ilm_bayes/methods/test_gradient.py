@@ -132,7 +132,9 @@ def test_the_gradient_is_marked_as_one_kernel_unless_that_is_off_or_a_part_is_a_
         with code.precision():
             code.fuse(inputs)
             lowered = code.value_and_grad.lower(inputs, np.zeros(geometry.size))
-            return "xla_cpu_small_call" in lowered.compile().as_text()
+            # XLA gives small loops the same mark by itself, so ours must be there before it runs.
+            texts = lowered.as_text(), lowered.compile().as_text()
+            return all("xla_cpu_small_call" in text for text in texts)
 
     assert is_marked(towns) == (platform.machine() == "x86_64" and platform.system() == "Linux")
     assert not is_marked(replace(towns, reporting=Reporting(lambda t: 1 + t / 100)))

@@ -16,6 +16,7 @@ Shapes = Mapping[str, tuple[int, ...]]
 # A longer series is described by so many means, and only a shorter one on two scales.
 _MOST_FEATURES, _MOST_DOUBLED = 128, 64
 _LEVELS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_FAR_OFF = 10
 # Stands for a simulation that overflowed or failed, which is then far from any data.
 _FAILED = -50.0
 
@@ -91,7 +92,10 @@ def features_of(simulated: Values, like: Values) -> np.ndarray:
             if (seen >= 0).all() and (seen == seen.round()).all():
                 even, *others = np.log1p(values), 2 * np.sqrt(values + 0.375)
             else:
-                even, others = np.arcsinh(values / (seen.std() or np.abs(seen).max() or 1)), []
+                scale = seen.std() or np.abs(seen).max() or 1
+                # The plain values suit additive noise. Far-off ones would rule any regression.
+                plain = ((values - seen) / scale).clip(-_FAR_OFF, _FAR_OFF)
+                even, others = np.arcsinh(values / scale), [plain]
             if len(seen) > _MOST_FEATURES:
                 edges = np.linspace(0, len(seen), _MOST_FEATURES + 1).astype(int)
                 columns.append(np.add.reduceat(even, edges[:-1], axis=1) / np.diff(edges))

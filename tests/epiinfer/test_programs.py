@@ -41,7 +41,7 @@ def test_nuts_finds_the_posterior_and_passes(line, line_fit):
         (lambda model: ew.Nuts(model, laplace=True), 0.1, 0.06),
         (ew.Svi, 0.2, 0.15),
         (lambda model: ew.Classifier(model, simulations=3_000, rounds=5), 0.8, 0.45),
-        pytest.param(ew.Abc, 0.3, 0.2, marks=pytest.mark.slow),
+        pytest.param(ew.Abc, 0.2, 0.2, marks=pytest.mark.slow),
         pytest.param(lambda m: ew.Neural(m, simulations=10_000), 0.4, 0.25, marks=pytest.mark.slow),
     ],
     ids=["laplace", "svi", "classifier", "abc", "neural"],

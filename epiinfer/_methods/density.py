@@ -15,7 +15,7 @@ class Density:
     """The log posterior that `Nuts` samples, after its Laplace approximation has whitened it.
 
     A position is one unbounded vector, and the posterior is about a standard normal in it. So
-    another sampler can be compared with ours on equal terms.
+    another sampler can be compared with ours by its gradients. Each may take longer than ours.
 
     Attributes:
         model: Any model with a likelihood that has a gradient.
@@ -62,13 +62,14 @@ class Density:
         """
         import jax
 
-        code = self._posterior.code
-        if code.geometry.double and not jax.config.jax_enable_x64:
+        geometry = self._posterior.code.geometry
+        if geometry.double and not jax.config.jax_enable_x64:
             raise InputError(
                 "This density needs double precision. Run your sampler within "
                 "`with jax.enable_x64(True):`."
             )
-        return -code.potential(self._posterior.inputs, self._whitening.position(position))
+        # Not our gradient in one kernel: that compiles only under our own compiler options.
+        return geometry.log_density(self._posterior.inputs, self._whitening.position(position))
 
     def fit(self, method: str, positions: Any, **extras: Any) -> Any:
         """Make a fit of a sampler's draws.

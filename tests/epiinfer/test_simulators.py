@@ -25,7 +25,7 @@ MODEL = ew.SimulatorModel(simulate, {"rate": "Gamma(2, 0.1)", "exposure": 1})
     [
         ew.Abc(MODEL, simulations=10_000),
         ew.Neural(MODEL, simulations=3_000, rounds=2),
-        ew.Classifier(MODEL, simulations=5_000, rounds=3),
+        ew.Classifier(MODEL, simulations=40_000, rounds=3),
     ],
     ids=lambda method: method.name,
 )

@@ -43,11 +43,12 @@ def nowcast_answer(result: Nowcast) -> str:
     period = end if span == 1 else f"the {span} days to {end}"
     place = "" if region == "all" else f" in {region}"
     known = f"{so_far} cases are" if result.kind == COUNT else f"a {result.kind} of {so_far} is"
+    wait = "a day" if result.max_delay == 1 else f"{result.max_delay} days"
     others = result.draws.sizes["region"] - 1
     more = f" The other {others} regions follow." if others > 1 else ""
     return (
-        f"For {period}{place}, {known} reported so far. Once all reports are in, expect "
-        f"{middle} (95% interval {low} to {high}).{more}"
+        f"For {period}{place}, {known} reported so far. With the reports that come within "
+        f"{wait}, expect {middle} (95% interval {low} to {high}).{more}"
     )
 
 

@@ -15,7 +15,7 @@ from epibase._core import check_choice, child_seed, to_arviz
 from epiinfer._checks.verdict import Verdict, verdict_of
 from epiinfer._fit.fit import PLOTS_OF_DRAWS, Fit
 from epiinfer._fit.labelled import by_draw, without_ties
-from epiinfer._own.arrays import assembled, flattened
+from epiinfer._own.arrays import flattened
 from epiinfer._own.checks import posterior_checks, prior_checks
 from epiinfer._own.problem import OwnProblem
 from epiinfer._problem.problem import Values
@@ -92,8 +92,7 @@ class ModelFit(Fit):
     @cached_property
     def _from_prior(self) -> dict[str, np.ndarray]:
         """Parameters, what is derived and observations, each `[draw, …]`."""
-        drawn = self._own.sample_prior(_PRIOR_DRAWS, self.seed)
-        values = assembled({str(name): x.to_numpy() for name, x in drawn.items()}, self._own.shapes)
+        values = self._own.arrays_from_prior(_PRIOR_DRAWS, self.seed)
         return values | self._own.simulate(values, child_seed(self.seed, "prior predictive"))
 
     @cached_property
@@ -135,12 +134,8 @@ class ModelFit(Fit):
 
     def _known(self, arrays: Values, leading: int) -> np.ndarray:
         """The entries that are no gaps, of all names, on one last axis."""
-        pieces = []
-        for name, observed in self._own.observed.items():
-            events = tuple(range(arrays[name].ndim - leading, observed.ndim))
-            pieces.append(
-                arrays[name][(*[slice(None)] * leading, ~np.isnan(observed).any(axis=events))]
-            )
+        observed = self._own.observed
+        pieces = [_known_entries(arrays[name], x, leading) for name, x in observed.items()]
         return np.concatenate(pieces, axis=-1)
 
     def _scores(self) -> dict[str, float]:
@@ -166,13 +161,10 @@ class ModelFit(Fit):
         observed = self._own.observed
 
         def without_gaps(arrays: Values, leading: int) -> dict[str, np.ndarray]:
-            found = dict(arrays)
-            for name, x in arrays.items():
-                gaps = np.isnan(observed[name]).any(
-                    axis=tuple(range(x.ndim - leading, observed[name].ndim))
-                )
-                found[name] = x[(*[slice(None)] * leading, ~gaps)] if gaps.any() else x
-            return found
+            return {
+                n: _known_entries(x, observed[n], leading) if np.isnan(observed[n]).any() else x
+                for n, x in arrays.items()
+            }
 
         prior = {name: x[None] for name, x in self._from_prior.items() if name not in observed}
         groups = self._groups_of_draws() | {
@@ -209,3 +201,9 @@ class ModelFit(Fit):
             check_choice("observation", name, observed)
         drawn = self._predicted if kind == "predictive" else self._from_prior
         return predictive({name: observed[name] for name in names or observed}, drawn)
+
+
+def _known_entries(values: np.ndarray, observed: np.ndarray, leading: int) -> np.ndarray:
+    """After the `leading` axes, one axis of the entries, or whole vectors, that are no gaps."""
+    events = tuple(range(values.ndim - leading, observed.ndim))
+    return np.asarray(values[(*[slice(None)] * leading, ~np.isnan(observed).any(axis=events))])

@@ -172,8 +172,8 @@ class ProgramProblem(OwnProblem, serves=NumPyroModel):
 
     @cached_property
     def _space(self) -> ProgramSpace:
-        drawn = self.sample_prior(4_000, child_seed(0, "space"))
-        positions = self._program.unconstrained(self.data, assembled(dict(drawn), self.shapes))
+        drawn = self.arrays_from_prior(4_000, child_seed(0, "space"))
+        positions = self._program.unconstrained(self.data, drawn)
         low, centre, high = np.quantile(positions, [0.1587, 0.5, 0.8413], axis=0)
         return ProgramSpace(self, centre, (high - low) / 2)
 

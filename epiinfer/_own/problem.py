@@ -69,6 +69,10 @@ class OwnProblem(Problem):
         """The single numbers that follow from the unknowns."""
         return ()
 
+    def arrays_from_prior(self, count: int, seed: int) -> dict[str, np.ndarray]:
+        """The draws of `sample_prior`, with each parameter as one array `[draw, …]`."""
+        return assembled(dict(self.sample_prior(count, seed)), self.shapes)
+
     def simulate(self, values: Values, seed: int) -> dict[str, np.ndarray]:
         """The observations and what is derived, for each draw of the unknowns that are given."""
         raise NotImplementedError
@@ -135,8 +139,7 @@ class OwnProblem(Problem):
 
 def _trial(like: OwnProblem, seed: int, number: int) -> tuple[dict[str, float], Mapping[str, Any]]:
     """Parameters from the priors, and data of theirs with the inputs and the gaps of `like`."""
-    drawn = like.sample_prior(1, child_seed(seed, "truth", number))
-    values = assembled({str(name): x.to_numpy() for name, x in drawn.items()}, like.shapes)
+    values = like.arrays_from_prior(1, child_seed(seed, "truth", number))
     simulated = like.simulate(values, child_seed(seed, "data", number))
     data = dict(like.data)
     for name, pattern in like.observed.items():

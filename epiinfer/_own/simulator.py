@@ -68,7 +68,7 @@ class SimulatorProblem(OwnProblem, serves=SimulatorModel):
         return {name: x[0] for name, x in cls(model, None, {})._sample_run().items()}
 
     def _sample_run(self) -> dict[str, np.ndarray]:
-        return self.simulate({str(n): x.to_numpy() for n, x in self.sample_prior(3, 0).items()}, 0)
+        return self.simulate(self.arrays_from_prior(3, 0), 0)
 
     def check(self) -> None:
         if not self.observed:
